@@ -1,0 +1,68 @@
+#include "base/hash.h"
+
+#include <stdlib.h>
+
+static struct hash_entry **bucket_of(const struct hash *hash, uint64_t key)
+{
+	/* Fibonacci hashing spreads the consecutive ids that are the usual keys. */
+	return &hash->buckets[key * UINT64_C(0x9e3779b97f4a7c15) >> (64 - hash->bits)];
+}
+
+static struct hash_entry *first_with_key(struct hash_entry *entry, uint64_t key)
+{
+	while (entry && entry->key != key)
+		entry = entry->next;
+	return entry;
+}
+
+bool hash_init(struct hash *hash, size_t capacity)
+{
+	hash->bits = 1;
+	while ((size_t)1 << hash->bits < capacity)
+		hash->bits++;
+	hash->buckets = calloc((size_t)1 << hash->bits, sizeof(void *));
+	return hash->buckets;
+}
+
+void hash_destroy(struct hash *hash)
+{
+	free(hash->buckets);
+	hash->buckets = NULL;
+}
+
+void hash_add(struct hash *hash, struct hash_entry *entry, uint64_t key)
+{
+	struct hash_entry **bucket = bucket_of(hash, key);
+
+	entry->key = key;
+	entry->next = *bucket;
+	*bucket = entry;
+}
+
+void hash_remove(struct hash *hash, struct hash_entry *entry)
+{
+	struct hash_entry **link = bucket_of(hash, entry->key);
+
+	while (*link != entry)
+		link = &(*link)->next;
+	*link = entry->next;
+}
+
+struct hash_entry *hash_find(const struct hash *hash, uint64_t key)
+{
+	return first_with_key(*bucket_of(hash, key), key);
+}
+
+struct hash_entry *hash_find_next(const struct hash_entry *entry)
+{
+	return first_with_key(entry->next, entry->key);
+}
+
+uint64_t hash_bytes(const void *bytes, size_t length, uint64_t seed)
+{
+	uint64_t digest = seed ^ UINT64_C(0xcbf29ce484222325); /* FNV-1a */
+
+	for (size_t i = 0; i < length; i++)
+		digest = (digest ^ ((const uint8_t *)bytes)[i]) * UINT64_C(0x100000001b3);
+	return digest;
+}
