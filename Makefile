@@ -9,9 +9,10 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=H248_CORPUS)
 LIBRARIES := libbpf libxdp libmnl libevent jansson
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wvla
 CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
-C_OPTIONS := -std=gnu11 -D_GNU_SOURCE -pthread -I. -Iagent -Iinclude -isystem $(BUILD)/skeleton \
+C_OPTIONS := -std=gnu11 -D_GNU_SOURCE -pthread -fno-strict-aliasing -I. -Iagent -Iinclude \
+	-isystem $(BUILD)/skeleton \
 	$(WARNINGS) -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
-BPF_OPTIONS := -std=gnu11 -target bpf -mcpu=v3 -I. -Iinclude -isystem vmlinux $(WARNINGS)
+BPF_OPTIONS := -std=gnu11 -target bpf -mcpu=v3 -fno-strict-aliasing -I. -Iinclude -isystem vmlinux $(WARNINGS)
 LDLIBS = -pthread -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))

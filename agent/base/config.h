@@ -13,6 +13,9 @@ enum {
 	CONFIG_MAX_ADDRESSES = 512, /* over all realms */
 	CONFIG_MAX_REALM_INTERFACES = 8,
 	CONFIG_MAX_CONTROLLERS = 8,
+	CONFIG_MAX_HOMES = 4,	    /* addresses of one end of an SCTP association */
+	CONFIG_MAX_FLOWS = 1 << 22, /* ports, over all addresses */
+	CONFIG_HOST_SIZE = 256,
 	CONFIG_NAME_SIZE = 64,
 	CONFIG_MID_SIZE = 128,
 	CONFIG_PATH_SIZE = 256,
@@ -29,6 +32,7 @@ enum attach_mode {
 struct config_address {
 	struct ip_address local;
 	struct ip_address advertised; /* what SDP says: `local`, unless behind 1:1 NAT */
+	uint32_t first_flow; /* ports are numbered through all addresses; this is port_low's */
 	uint16_t realm;
 };
 
@@ -37,27 +41,80 @@ struct config_realm {
 	char interfaces[CONFIG_MAX_REALM_INTERFACES][IF_NAMESIZE];
 	uint16_t interface_count;
 	uint16_t first_address, address_count;
-	uint16_t port_low, port_high; /* inclusive; even and odd, so whole pairs */
-	uint8_t dscp;		      /* when the controller gives none */
-	bool copy_dscp;		      /* likewise: copy it from the incoming packet instead */
-	bool local_peers;	      /* media may be sent to a socket on this host */
+	uint16_t port_low, port_high;  /* inclusive; even and odd, so whole pairs */
+	uint8_t dscp;		       /* when the controller gives none */
+	bool copy_dscp;		       /* likewise: copy it from the incoming packet instead */
+	uint32_t bandwidth_kbit_per_s; /* what the b=AS lines of its streams may add up to; 0: no
+					  limit */
+	bool local_peers;	       /* media may be sent to a socket on this host */
+};
+
+enum dscp_reading {
+	DSCP_AUTO, /* a code point up to 3F, the whole octet above */
+	DSCP_CODE_POINT,
+	DSCP_TOS,
+	DSCP_MIRRORED,
+};
+
+/* The points on which controllers differ. All zero is the default. */
+struct dialect {
+	enum dscp_reading dscp;
+	bool merge_local_control;
+	bool send_before_latch;
+	bool always_statistics; /* in the reply to Subtract */
 };
 
 struct config_controller {
-	struct transport_address address;
+	char host[CONFIG_HOST_SIZE]; /* a name to look up, or empty */
+	struct ip_address addresses[CONFIG_MAX_HOMES];
+	uint16_t address_count;
+	uint16_t port;
+	struct dialect dialect;
+};
+
+enum control_transport {
+	TRANSPORT_UDP,
+	TRANSPORT_SCTP,
+};
+
+enum role {
+	ROLE_IQ,
+	ROLE_IX,
+	ROLE_MN,
 };
 
 struct config_h248 {
 	char mid[CONFIG_MID_SIZE];
-	struct transport_address listen;
+	enum control_transport transport;
+	struct transport_address listen[CONFIG_MAX_HOMES];
+	uint16_t listen_count;
 	struct config_controller controllers[CONFIG_MAX_CONTROLLERS];
 	uint16_t controller_count;
+	enum role role;
+	char profile_name[CONFIG_NAME_SIZE];
+	uint32_t profile_version;
+	uint32_t restart_delay_ms; /* the longest random wait before the first registration */
+	uint32_t retransmit_ms;	   /* the first wait for a reply */
+	uint32_t give_up_ms;	   /* after which an unanswered request means a lost controller */
+	uint32_t heartbeat_s;	   /* when hangterm/thb has no timerx */
+	uint32_t inactivity_s;	   /* when adid/ipstop has no dt */
+	uint32_t silence_ms;	   /* when it/ito has no mit */
+};
+
+struct config_capacity {
+	uint32_t max_contexts;
+	uint32_t reserve_percent;  /* of each realm's ports, the contexts and the slow path */
+	uint32_t min_priority;	   /* the lowest Priority that may draw on the reserve */
+	uint32_t overload_percent; /* the load at which overload begins */
+	uint32_t recovery_percent; /* and ends */
 };
 
 struct config_media {
 	enum attach_mode attach;
 	uint32_t port_rest_ms;
 	uint32_t neighbour_probe_s;
+	uint32_t workers;	 /* slow-path threads; 0 lets the gateway choose */
+	bool force_slow_path;	 /* for tests and measurements */
 	bool zero_traffic_class; /* between IP versions, instead of copying it */
 	bool atomic_fragments;	 /* TS 29.162 table 2 also for IPv4 packets that fit */
 };
@@ -65,9 +122,11 @@ struct config_media {
 struct config {
 	struct config_h248 h248;
 	struct config_media media;
+	struct config_capacity capacity;
 	struct config_realm realms[CONFIG_MAX_REALMS];
 	struct config_address addresses[CONFIG_MAX_ADDRESSES];
 	uint16_t realm_count, address_count;
+	uint32_t flow_count;
 	int default_realm; /* -1 if there is none */
 	char pin_dir[CONFIG_PATH_SIZE];
 	char state_dir[CONFIG_PATH_SIZE];

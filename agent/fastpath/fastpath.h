@@ -1,0 +1,43 @@
+/*
+ * The XDP program in the kernel: loads, pins and attaches it, and keeps its bindings and next hops
+ * true to the host's links, addresses, routes and neighbours.
+ */
+#pragma once
+
+#include "base/config.h"
+#include "fastpath/flow_store.h"
+
+struct event_base;
+struct fastpath;
+
+struct fastpath_user {
+	/* XDP has learnt a source on this flow. */
+	void (*latched)(void *user, uint32_t flow);
+	/* A realm address became usable (its link is up, and it is assigned), or ceased to be. */
+	void (*address_changed)(void *user, uint16_t address, bool usable);
+	void *user;
+};
+
+struct device_status {
+	char name[IF_NAMESIZE];
+	const char *xdp;    /* "native", "generic" or "none" */
+	const char *reason; /* why it is not native, or NULL */
+	bool adopted;	    /* the operator attached the program */
+};
+
+/* Checks privileges, interfaces and addresses, and warns of silent loss. It changes nothing. */
+bool fastpath_check(const struct config *config, struct failure *failure);
+
+struct fastpath *fastpath_open(const struct config *config, struct event_base *base,
+			       const struct fastpath_user *user, struct failure *failure);
+void fastpath_close(struct fastpath *fastpath);
+
+struct flow_store fastpath_flow_store(struct fastpath *fastpath);
+bool fastpath_address_usable(const struct fastpath *fastpath, uint16_t address);
+
+/* False past the last device. */
+bool fastpath_device(const struct fastpath *fastpath, size_t index, struct device_status *status);
+
+/* Totals since the start, over all CPUs and workers. */
+uint64_t fastpath_drops(const struct fastpath *fastpath, enum drop_reason reason);
+uint64_t fastpath_counter(const struct fastpath *fastpath, enum event_counter counter);

@@ -1,0 +1,91 @@
+/*
+ * The control association: which controller is in charge, the ServiceChange procedures on ROOT, and
+ * the transport beneath. It hands each request to its user, and knows nothing of calls.
+ */
+#pragma once
+
+#include "base/config.h"
+#include "h248/message.h"
+
+struct association;
+struct event_base;
+
+struct request {
+	const struct h248_node *transaction;
+	const struct dialect *dialect; /* of the controller that sent it */
+	uint32_t version;
+	struct h248_arena *arena;
+	struct h248_node *reply; /* the REPLY, which takes a CONTEXT for each action */
+	size_t max_reply_bytes;	 /* what the transport can carry; a longer reply becomes 533 */
+};
+
+struct association_user {
+	/* Runs a request, once. */
+	void (*execute)(void *user, struct request *request);
+	/* The gateway has registered, or has room again: association_send() will succeed. */
+	void (*ready)(void *user);
+	/* Forced out of service, or the controller has lost its state: release every context. */
+	void (*release_all)(void *user);
+	/* Ten times a second: the percentage of the control thread's capacity that is asked for. */
+	void (*load)(void *user, unsigned int percent);
+	void *user;
+};
+
+/* The writable properties of the root package. */
+struct association_timers {
+	uint32_t gateway_execution_ms, controller_execution_ms;
+	uint32_t gateway_provisional_ms, controller_provisional_ms;
+	uint32_t gateway_pending_limit, controller_pending_limit;
+};
+
+/* The RequestID and `mit` of it/ito. A timeout of 0 turns it off. */
+struct silence_watch {
+	uint32_t request_id;
+	uint32_t timeout_ms;
+};
+
+struct association_status {
+	const char *state; /* "registered" when all is well */
+	bool in_service;   /* new contexts are welcome */
+	struct transport_address controller;
+	uint32_t version;
+	uint64_t requests, duplicates, retransmissions, syntax_errors, strangers, timeouts;
+};
+
+struct association *association_open(const struct config *config, struct event_base *base,
+				     const struct association_user *user, struct failure *failure);
+void association_close(struct association *association);
+struct association_status association_status(const struct association *association);
+bool association_in_service(const struct association *association);
+
+/* A ServiceChange on ROOT, met while running a request. What it sets off follows the reply. */
+bool association_service_change(struct association *association, struct request *request,
+				const struct h248_node *command, struct h248_node *command_reply,
+				struct failure *failure);
+
+/*
+ * Sends one CONTEXT as a transaction of its own, and sees it through. Call it only while
+ * association_can_send(): a window of unanswered requests paces the gateway's notifications.
+ */
+bool association_can_send(const struct association *association);
+void association_send(struct association *association, const struct h248_node *action);
+
+struct association_timers association_timers(const struct association *association);
+void association_set_timers(struct association *association,
+			    const struct association_timers *timers);
+void association_watch_silence(struct association *association, struct silence_watch watch);
+
+/* What the operator can ask for. Each fails, with a reason, in a state that does not allow it. */
+enum association_order {
+	ORDER_OUT_OF_SERVICE_GRACEFUL,
+	ORDER_OUT_OF_SERVICE_FORCED,
+	ORDER_RESTORE,
+	ORDER_REREGISTER,
+	ORDER_CAPABILITY_UPDATE,
+};
+
+bool association_order(struct association *association, enum association_order order,
+		       struct failure *failure);
+
+/* Says Forced out of service, and calls `done` once that is answered, or after a second. */
+void association_leave(struct association *association, void (*done)(void *user));

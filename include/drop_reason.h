@@ -1,0 +1,47 @@
+/* Why a packet was not relayed: the one list behind XDP, the `drops` map, iqctl and the metrics. */
+#pragma once
+
+#include "ip_address.h"
+
+/* clang-format off */
+#define DROP_REASONS(X) \
+	X(UNKNOWN_PORT,    unknown_port,    "the port is in a realm's range but not in use") \
+	X(MALFORMED,       malformed,       "a header is cut short, or a length is wrong") \
+	X(BAD_CHECKSUM,    bad_checksum,    "a wrong IPv4 header checksum, or none in UDP over IPv6") \
+	X(SOURCE_FILTERED, source_filtered, "the source is outside the filter, or not the latched one") \
+	X(RTCP_OFF,        rtcp_off,        "RTCP, on a port or towards a side that does not take it") \
+	X(GATE_CLOSED,     gate_closed,     "the mode of either termination forbids this direction") \
+	X(NO_PEER,         no_peer,         "no other termination has this stream") \
+	X(NO_REMOTE,       no_remote,       "the other side has no Remote address") \
+	X(NOT_LATCHED,     not_latched,     "the other side is waiting for its first packet") \
+	X(POLICED,         policed,         "above the sustainable or the peak rate") \
+	X(NO_ROUTE,        no_route,        "the realm has no route to the destination") \
+	X(NO_NEIGHBOUR,    no_neighbour,    "the next hop does not answer") \
+	X(TTL_EXPIRED,     ttl_expired,     "the time to live or hop limit ran out") \
+	X(SOURCE_ROUTED,   source_routed,   "an IPv4 source route has hops left") \
+	X(TOO_BIG,         too_big,         "too big for the way out") \
+	X(LOOP,            loop,            "passed through too many of this gateway's contexts") \
+	X(NO_RESOURCES,    no_resources,    "no room in the frame, or a rule would not hold still")
+
+#define EVENT_COUNTERS(X) \
+	X(CHECKSUMS_GENERATED, checksums_generated, "IPv4 packets without a UDP checksum sent as IPv6") \
+	X(CHECKSUMS_FINISHED,  checksums_finished,  "checksums that the sender had left to its NIC")
+
+#define AS_DROP_REASON(constant, name, meaning) DROP_##constant,
+#define AS_EVENT_COUNTER(constant, name, meaning) COUNTER_##constant,
+#define AS_FIELD(constant, name, meaning) __u64 name;
+
+enum drop_reason { DROP_NONE, DROP_REASONS(AS_DROP_REASON) DROP_REASON_END };
+enum event_counter { EVENT_COUNTERS(AS_EVENT_COUNTER) COUNTER_END };
+
+/* One row a CPU. Named fields, so that bpftool prints the reasons; drop_index() finds one. */
+struct drops { DROP_REASONS(AS_FIELD) } __attribute__((aligned(64)));
+struct counters { EVENT_COUNTERS(AS_FIELD) } __attribute__((aligned(64)));
+/* clang-format on */
+
+#define DROP_REASON_COUNT (DROP_REASON_END - 1)
+
+static inline __u32 drop_index(enum drop_reason reason)
+{
+	return reason - 1;
+}

@@ -1,0 +1,192 @@
+/*
+ * The layout of the BPF maps. All but `streams` are arrays that the agent maps into its memory.
+ *
+ *   bindings ──> flows ──> next_hops      read for every packet
+ *                  │  └──> addresses
+ *                  └─────> flow_details   read while latching, written on a drop
+ *
+ * An array entry cannot be replaced atomically, so what the agent changes under traffic is kept
+ * twice. The agent fills the copy that is not in use and then raises `generation`, whose lowest bit
+ * names the copy to read. A reader takes a private copy and checks that `generation` stood still.
+ */
+#pragma once
+
+#include "drop_reason.h"
+#include "ip_address.h"
+
+/* Stored in the `format` map. Raise it with any change to this file. */
+#define MAP_FORMAT_VERSION 1
+
+enum {
+	BINDING_BITS = 13,
+	BINDING_SLOTS = 1 << BINDING_BITS,
+	BINDING_PROBES = 16,
+	MAX_CONTEXTS_CROSSED = 4, /* by one packet; a call between two of our phones takes two */
+	PEAK_BUCKET_PACKET_BYTES = 1500,
+};
+
+enum binding_flag {
+	BINDING_GENERIC = 1 << 0,     /* XDP runs on socket buffers here */
+	BINDING_NO_REDIRECT = 1 << 1, /* the device loses what native XDP redirects to it */
+};
+
+#define BINDING_REMOVED 0xffffffffu
+
+/* One realm address on one device and VLAN, in an open-addressed table. */
+struct binding {
+	struct ip_address address;
+	__u32 device; /* ifindex; 0 in a slot never used, BINDING_REMOVED in one given up */
+	__u16 vlan;
+	__u16 flags;
+	__u16 port_low, port_high;
+	__u32 first_flow; /* the flow of port_low */
+	__u32 interface; /* ifindex of the realm's interface: the device, or a VLAN or bond on it */
+	__u16 mtu;
+} __attribute__((aligned(64)));
+
+static inline __u32 binding_slot(const struct ip_address *address, __u32 device, __u16 vlan,
+				 __u32 probe)
+{
+	const __u32 mixed = bpf_ntohl(address->word[3] ^ address->word[1]) + (device << 20) +
+			    ((__u32)vlan << 10);
+
+	return ((mixed * 0x9e3779b1u >> (32 - BINDING_BITS)) + probe) % BINDING_SLOTS;
+}
+
+/* One realm address, by its index in the configuration. Fixed while the program runs. */
+struct realm_address {
+	struct ip_address local;
+	struct ip_address advertised;
+	__u32 first_flow;
+	__u16 port_low, port_high;
+} __attribute__((aligned(64)));
+
+enum path_kind {
+	PATH_NONE,   /* no route */
+	PATH_WIRE,   /* XDP can send it */
+	PATH_KERNEL, /* only the kernel can: the neighbour is unknown, or the peer is on this host
+		      */
+	PATH_LOOP,   /* to a port of our own */
+};
+
+/* How to reach a peer. */
+struct path {
+	__u8 destination_mac[6];
+	__u8 source_mac[6];
+	__u32 device;
+	__u32 interface;
+	__u16 vlan;
+	__u16 mtu;
+	__u16 loop_address; /* for PATH_LOOP: the index of the realm address */
+	__u8 kind;
+	__u8 unused;
+};
+
+/* Entry 0 stays empty: it is the next hop of whatever has no route. */
+struct next_hop {
+	__u32 generation;
+	struct path path[2];
+} __attribute__((aligned(64)));
+
+enum rule_flag {
+	RULE_LISTENING = 1 << 0,     /* packets may arrive on this port */
+	RULE_LATCHING = 1 << 1,	     /* this flow's latch is armed */
+	RULE_PEER_LATCHING = 1 << 2, /* the latch of peer_flow, once learnt, is the destination */
+	RULE_RTCP_MUX = 1 << 3,	     /* RTCP that arrives here leaves by the next flow's rule */
+	RULE_RTCP_DISCARD = 1 << 4,  /* RTCP that arrives here is dropped */
+	RULE_POLICED = 1 << 5,	     /* by the buckets of the pair's even flow */
+	RULE_COPY_DSCP = 1 << 6,     /* instead of setting `dscp` */
+	RULE_ZERO_TRAFFIC_CLASS = 1 << 7, /* between IP versions */
+	RULE_ATOMIC_FRAGMENTS = 1 << 8,	  /* TS 29.162 table 2 also for packets that fit */
+	RULE_RESERVED = 1 << 9,	  /* the port belongs to a stream, whether it listens or not */
+	RULE_SLOW_PATH = 1 << 10, /* a worker finishes what XDP admits */
+	RULE_PRIORITY = 1 << 11,  /* may use the slow path's reserve */
+};
+
+/* What to do with the packets that arrive on one port. All zero for a port not in use. */
+struct flow_rule {
+	struct ip_address filter;
+	struct ip_address destination;
+	__u16 filter_port_low, filter_port_high;
+	__be16 source_port, destination_port;
+	__u32 next_hop;
+	__u32 peer_flow;      /* the flow of the port that sends */
+	__u16 source_address; /* index into `addresses` */
+	__u16 flags;
+	__u8 filter_bits;
+	__u8 dscp;
+	__u8 refusal; /* the drop reason, when packets get no further than the latch */
+	__u8 unused[9];
+};
+
+/* A token bucket, kept as the time at which it will be full again, so that one word is all its
+ * state. */
+struct bucket {
+	__u64 contract; /* bytes a second << 32 | depth in bytes; 0 admits everything */
+	__u64 full_at_ns;
+};
+
+/* One port; an even port has an even index. A packet touches the first cache line and one of the
+ * two rules. */
+struct flow {
+	__u32 generation;
+	__u64 packets; /* relayed */
+	__u64 octets;  /* their UDP payload */
+	__u64 last_seen_ns;
+	struct bucket sustainable, peak;
+	struct flow_rule rule[2];
+} __attribute__((aligned(64)));
+
+enum latch_phase {
+	LATCH_IDLE,
+	LATCH_ARMED,
+	LATCH_CLAIMED, /* one CPU is writing what it learnt */
+	LATCH_LEARNT,
+};
+
+#define LATCH_STATE(arming, phase) ((__u32)(arming) << 2 | (phase))
+#define LATCH_ARMING(state) ((state) >> 2)
+#define LATCH_PHASE(state) ((state)&3)
+
+/*
+ * The agent arms it and XDP fills it in. XDP uses it until the agent has moved the learnt source
+ * into the rules, so latching does not wait for the agent. Each arming has a new number.
+ */
+struct latch {
+	struct ip_address previous; /* re-latching: this source passes and is not learnt */
+	struct ip_address source;
+	__be16 previous_port, source_port;
+	__u32 state;
+	__u32 reported; /* the agent has been told through `latched` */
+	struct path path;
+};
+
+struct flow_details {
+	struct latch latch;
+	__u64 dropped_packets, dropped_octets; /* after the filter had passed them */
+	__u32 drops[DROP_REASON_COUNT];
+} __attribute__((aligned(64)));
+
+_Static_assert(sizeof(struct flow_rule) == 64 && sizeof(struct flow) == 192, "whole cache lines");
+
+/* `streams` lists the live streams for operators. No packet reads it. */
+struct stream_key {
+	__u32 context;
+	__u32 termination;
+	__u32 stream;
+};
+
+struct stream_view {
+	char termination[72];
+	char realm[56];
+	char mode[16];
+	char local[48];
+	char remote[48]; /* where RTP is sent: the Remote address, or the latched one */
+	char rtcp[48];	 /* likewise for RTCP, or "off" or "mux" */
+	char filter[64]; /* the sources that pass */
+	char latch[16];
+	char marking[8];
+	__u32 sustainable_bytes_per_s;
+	__u32 peak_bytes_per_s;
+	__u32 rtp_flow; /* index into `flows` and `flow_details`; RTCP has the next */
+};
