@@ -46,6 +46,7 @@ enum h248_flag {
 	H248_WILDCARD_REPLY = 1 << 1, /* W- */
 	H248_QUOTED = 1 << 2,	      /* the value stands in quotes, which `value` leaves out */
 	H248_NUMBERED = 1 << 3,	      /* `number` is set */
+	H248_SPARE = 1 << 4,	      /* stands in for a node that the arena had no room for */
 };
 
 struct h248_node {
