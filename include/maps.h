@@ -23,6 +23,7 @@ enum {
 	BINDING_PROBES = 16,
 	MAX_CONTEXTS_CROSSED = 4, /* by one packet; a call between two of our phones takes two */
 	PEAK_BUCKET_PACKET_BYTES = 1500,
+	MAX_WORKERS = 32, /* `drops` and `counters` have a row for each, after those of the CPUs */
 };
 
 enum binding_flag {

@@ -1,0 +1,40 @@
+/* The relay's maps. include/maps.h has their layout; the agent sizes some before it loads them. */
+#pragma once
+
+#include "maps.h"
+
+#include <bpf/bpf_helpers.h>
+
+#define SIZED_BY_AGENT 1
+
+#define SHARED_ARRAY(name, value_type, entries)    \
+	struct {                                   \
+		__uint(type, BPF_MAP_TYPE_ARRAY);  \
+		__uint(map_flags, BPF_F_MMAPABLE); \
+		__uint(max_entries, entries);      \
+		__type(key, __u32);                \
+		__type(value, value_type);         \
+	} name SEC(".maps")
+
+SHARED_ARRAY(format, __u32, 1);
+SHARED_ARRAY(bindings, struct binding, BINDING_SLOTS);
+SHARED_ARRAY(addresses, struct realm_address, SIZED_BY_AGENT);
+SHARED_ARRAY(flows, struct flow, SIZED_BY_AGENT);
+SHARED_ARRAY(flow_details, struct flow_details, SIZED_BY_AGENT);
+SHARED_ARRAY(next_hops, struct next_hop, SIZED_BY_AGENT);
+SHARED_ARRAY(drops, struct drops, SIZED_BY_AGENT);
+SHARED_ARRAY(counters, struct counters, SIZED_BY_AGENT);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, SIZED_BY_AGENT);
+	__type(key, struct stream_key);
+	__type(value, struct stream_view);
+} streams SEC(".maps");
+
+/* The indexes of flows that have learnt a source. */
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 1 << 18);
+} latched SEC(".maps");
