@@ -1,0 +1,26 @@
+"""Kernel features that not every host has. `make test-vm` boots a kernel with all of them."""
+
+import contextlib
+import functools
+import socket
+import subprocess
+
+from .namespace import Namespace
+
+LINK_PROBES = {
+    "802.1Q": "link add a type veth peer b\nlink add link a name c type vlan id 1",
+    "bonding": "link add a type bond",
+    "VRF": "link add a type vrf table 1",
+}
+
+
+@functools.cache
+def kernel_has(feature):
+    if feature == "SCTP":
+        with contextlib.suppress(OSError):
+            socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP).close()
+            return True
+        return False
+    with contextlib.closing(Namespace()) as scratch:
+        return subprocess.run(scratch.command("ip", "-batch", "-"), text=True, capture_output=True,
+                              input=LINK_PROBES[feature] + "\n").returncode == 0
