@@ -5,17 +5,29 @@
 #include "base/failure.h"
 #include "h248/message.h"
 
+enum {
+	H248_HIGHEST_VERSION = 3,
+	H248_MAX_NESTING = 24, /* pairs of braces; embedded events could go on for ever */
+	H248_MAX_MID_LENGTH = 255,
+};
+
 struct h248_message {
 	uint32_t version;
 	struct span mid;
-	struct h248_node
-		body; /* its children: TRANSACTION, REPLY, PENDING, RESPONSE_ACK; or ERROR */
+	struct span authentication; /* `index:sequence:data` of that header, if there is one */
+	/* Its children: TRANSACTION, REPLY, PENDING, RESPONSE_ACK and SEGMENT; or one ERROR. */
+	struct h248_node body;
 };
 
-/* Where decoding stopped. The transactions before that place are in the message, whole. */
+/*
+ * Where decoding stopped. The transactions before that place are in the message, whole. The code is
+ * 400, 403, 422 or 442 for bad syntax in the message, a transaction, an action or a command; 406
+ * for the version; 443 and 444 for an unknown command and descriptor; 447 for a misplaced
+ * descriptor; and 510 if the arena is too small.
+ */
 struct h248_syntax_error {
-	struct failure failure;	 /* 400, 403, 406, 422 or 442, with line, column and what was due */
-	enum h248_token within;	 /* TRANSACTION, REPLY, PENDING, RESPONSE_ACK or NO_TOKEN */
+	struct failure failure;	 /* with line, column and what was due */
+	enum h248_token within;	 /* TRANSACTION, REPLY, PENDING, RESPONSE_ACK, SEGMENT or none */
 	uint32_t transaction_id; /* 0 if it could not be read */
 };
 
@@ -24,6 +36,10 @@ enum h248_style {
 	H248_PRETTY,  /* long tokens, indented */
 };
 
+/*
+ * The forms of all three versions are taken in a message of any. Order and repetition within a pair
+ * of braces are left to the caller, which can answer them more precisely.
+ */
 bool h248_decode(struct span text, struct h248_arena *arena, struct h248_message *message,
 		 struct h248_syntax_error *error);
 

@@ -135,15 +135,6 @@ struct h248_node *h248_add_item(struct h248_arena *arena, struct h248_node *pare
 	return node;
 }
 
-static char quotable(char character)
-{
-	if (character == '"')
-		return '\'';
-	if (character < ' ' || character > '~')
-		return '?';
-	return character;
-}
-
 struct h248_node *h248_add_error(struct h248_arena *arena, struct h248_node *parent, int code,
 				 const char *text)
 {
@@ -154,7 +145,7 @@ struct h248_node *h248_add_error(struct h248_arena *arena, struct h248_node *par
 	if (!copy)
 		return node;
 	for (size_t i = 0; i < length; i++)
-		copy[i] = quotable(text[i]);
+		copy[i] = h248_quotable(text[i]);
 	node->value = (struct span){ copy, length };
 	node->flags |= H248_QUOTED;
 	return node;

@@ -18,6 +18,14 @@
  *         EVENTS 7
  *           ITEM adid/ipstop
  *             ITEM dt = "3"
+ *
+ * The rarer forms:
+ *
+ *   A=[t1,t2], MD[V18,V22]   H248_SUBLIST, and the list with its brackets in `value`
+ *   AV=Context{t1,t2}        keyword CONTEXT, and VALUE children or an ERROR
+ *   P=9/2/END, SM=9/2/END    the segment number in `value`, and keyword SEGMENTATION_COMPLETE
+ *   DM=plan{(0|1x)}          `name` and `value`, either of which may be missing
+ *   NC={TO,IBE}, CLT={1,2}   H248_ALTERNATIVES, and children that are bare tokens or VALUEs
  */
 #pragma once
 
@@ -28,6 +36,7 @@
 #define H248_CONTEXT_NULL 0u
 #define H248_CONTEXT_CHOOSE 0xfffffffeu
 #define H248_CONTEXT_ALL 0xffffffffu
+#define H248_REQUEST_ALL 0xffffffffu /* the RequestID `*` */
 
 /* How an ITEM is joined to its value. The last three have H248_VALUE children instead of one. */
 enum h248_relation {
@@ -47,6 +56,7 @@ enum h248_flag {
 	H248_QUOTED = 1 << 2,	      /* the value stands in quotes, which `value` leaves out */
 	H248_NUMBERED = 1 << 3,	      /* `number` is set */
 	H248_SPARE = 1 << 4,	      /* stands in for a node that the arena had no room for */
+	H248_BRACED = 1 << 5,	      /* `{}` is written although there are no children */
 };
 
 struct h248_node {
