@@ -8,9 +8,9 @@ import subprocess
 from .namespace import Namespace
 
 LINK_PROBES = {
-    "802.1Q": "link add a type veth peer b\nlink add link a name c type vlan id 1",
-    "bonding": "link add a type bond",
-    "VRF": "link add a type vrf table 1",
+    "802.1Q": "link add name trunk type veth\nlink add link trunk name probe type vlan id 1",
+    "bonding": "link add name probe type bond",
+    "VRF": "link add name probe type vrf table 1",
 }
 
 
