@@ -135,7 +135,7 @@ struct config {
 	enum log_level log_level;
 };
 
-/* Both return memory to free(), or NULL and a message that names the key and the mend. */
+/* Both return memory to free(), or NULL and a message that names the file, key and mend. */
 struct config *config_load(const char *path, struct failure *failure);
 struct config *config_parse(struct span json, struct failure *failure);
 

@@ -1,0 +1,183 @@
+/* From the bytes of the file to JSON, and the keys outside "h248" and "realms". */
+#include <errno.h>
+#include <iconv.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/un.h>
+
+#include "base/config_reader.h"
+#include "maps.h"
+
+enum {
+	MAX_FILE_SIZE = 1 << 20
+};
+
+static bool read_metrics(struct config_reader *reader, const struct config_key *key, json_t *value,
+			 void *field)
+{
+	const struct span text = span_trim(span_of(json_string_value(value) ?: ""));
+
+	return json_is_false(value) || transport_address_parse(text, 0, field) ||
+	       config_refuse(reader, value, "must be an address and port such as %s, or false",
+			     key->fallback);
+}
+
+static const struct config_key media_keys[] = {
+	{ CONFIG_KEY(config_media, attach, config_read_choice),
+	  .choices = "auto, native, generic, external", .fallback = "\"auto\"" },
+	{ CONFIG_NUMBER(config_media, port_rest_ms, 2000, 0, 3600000) },
+	{ CONFIG_NUMBER(config_media, neighbour_probe_s, 5, 1, 3600) },
+	{ CONFIG_FLAG(config_media, zero_traffic_class, false) },
+	{ CONFIG_FLAG(config_media, atomic_fragments, true) },
+	{ CONFIG_NUMBER(config_media, workers, 0, 0, MAX_WORKERS) },
+	{ CONFIG_FLAG(config_media, force_slow_path, false) },
+	{ 0 },
+};
+
+static const struct config_key capacity_keys[] = {
+	{ CONFIG_NUMBER(config_capacity, max_contexts, 100000, 1, 2000000) },
+	{ CONFIG_NUMBER(config_capacity, reserve_percent, 2, 0, 99) },
+	{ CONFIG_NUMBER(config_capacity, min_priority, 11, 0, 15) },
+	{ CONFIG_NUMBER(config_capacity, overload_percent, 85, 1, 100) },
+	{ CONFIG_NUMBER(config_capacity, recovery_percent, 60, 0, 99) },
+	{ 0 },
+};
+
+const struct config_key config_keys[] = {
+	{ CONFIG_KEY(config, h248, config_read_object), .members = config_h248_keys,
+	  .example = "{ \"mid\": \"<agw1.example.net>\", \"listen\": \"192.0.2.1:2944\", "
+		     "\"controllers\": [\"192.0.2.2:2944\"] }" },
+	{ "realms", config_read_list, .read_item = config_read_realm, .members = config_realm_keys,
+	  .max = CONFIG_MAX_REALMS,
+	  .example = "[{ \"name\": \"access\", \"interface\": \"eth0\", "
+		     "\"addresses\": [\"198.51.100.1\"] }]" },
+	{ CONFIG_KEY(config, media, config_read_object), .members = media_keys, .fallback = "{}" },
+	{ CONFIG_KEY(config, capacity, config_read_object), .members = capacity_keys,
+	  .fallback = "{}" },
+	{ CONFIG_KEY(config, pin_dir, config_read_string), .fallback = "\"/sys/fs/bpf/iqgate\"" },
+	{ CONFIG_KEY(config, state_dir, config_read_string), .fallback = "\"/run/iqgate/state\"" },
+	{ "control_socket", config_read_string, offsetof(struct config, control_socket),
+	  sizeof(((struct sockaddr_un *)0)->sun_path), .fallback = "\"/run/iqgate/control\"" },
+	{ CONFIG_KEY(config, metrics, read_metrics), .fallback = "\"127.0.0.1:9464\"" },
+	{ CONFIG_KEY(config, log_level, config_read_choice),
+	  .choices = "error, warning, info, debug", .fallback = "\"info\"" },
+	{ 0 },
+};
+
+/* JSON begins with an ASCII character, so a zero byte tells the order even without a mark. */
+static const char *encoding_of(struct span bytes)
+{
+	if (bytes.length >= 2 && (!memcmp(bytes.data, "\xfe\xff", 2) || !bytes.data[0]))
+		return "UTF-16BE";
+	if (bytes.length >= 2 && (!memcmp(bytes.data, "\xff\xfe", 2) || !bytes.data[1]))
+		return "UTF-16LE";
+	return NULL;
+}
+
+static json_t *load_utf8(struct span text, struct failure *failure)
+{
+	const struct span mark = SPAN("\xef\xbb\xbf");
+	json_error_t error;
+
+	while (text.length >= mark.length && !memcmp(text.data, mark.data, mark.length))
+		text = span_after(text, mark.length);
+	if (!span_trim(text).length) {
+		failure_set(failure, 0,
+			    "the configuration is empty; it needs \"h248\" and \"realms\"");
+		return NULL;
+	}
+
+	json_t *root = json_loadb(text.data, text.length, JSON_REJECT_DUPLICATES, &error);
+	const char *mend = "JSON needs straight double quotes and paired brackets, and has no "
+			   "comments or trailing commas";
+
+	if (root)
+		return root;
+	if (json_error_code(&error) == json_error_duplicate_key)
+		mend = "keep one";
+	else if (json_error_code(&error) == json_error_invalid_utf8)
+		mend = "save the file as UTF-8";
+	failure_set(failure, 0, "line %d, column %d: %s; %s", error.line, error.column, error.text,
+		    mend);
+	return NULL;
+}
+
+static json_t *load_utf16(struct span bytes, const char *encoding, struct failure *failure)
+{
+	const size_t size = 2 * bytes.length;
+	char *text = malloc(size), *out = text, *in = (char *)bytes.data;
+	iconv_t converter = iconv_open("UTF-8", encoding);
+	const bool opened = converter != (iconv_t)-1;
+	size_t room = size;
+	json_t *root = NULL;
+
+	if (text && opened && iconv(converter, &in, &bytes.length, &out, &room) != (size_t)-1 &&
+	    !memchr(text, '\0', size - room))
+		root = load_utf8((struct span){ text, size - room }, failure);
+	else
+		failure_set(failure, 0, "the text is neither UTF-8 nor %s; save the file as UTF-8",
+			    encoding);
+	if (opened)
+		iconv_close(converter);
+	free(text);
+	return root;
+}
+
+static bool read_root(json_t *root, struct config *config, struct failure *failure)
+{
+	const struct config_key key = { .members = config_keys };
+	char path[128];
+	struct config_reader reader = { config, BUFFER_ON(path), failure };
+
+	if (!config)
+		return fail(failure, "out of memory");
+	config->default_realm = -1;
+	return config_read_object(&reader, &key, root, config) && config_complete(config, failure);
+}
+
+struct config *config_parse(struct span json, struct failure *failure)
+{
+	const char *encoding = encoding_of(json);
+	json_t *root = encoding ? load_utf16(json, encoding, failure) : load_utf8(json, failure);
+	struct config *config = calloc(1, sizeof(*config));
+
+	if (!root || !read_root(root, config, failure)) {
+		free(config);
+		config = NULL;
+	}
+	json_decref(root);
+	return config;
+}
+
+static bool read_file(const char *path, char *bytes, size_t *length, struct failure *failure)
+{
+	FILE *file = fopen(path, "re");
+
+	if (!file)
+		return fail(failure, "cannot open it: %s", strerror(errno));
+	*length = fread(bytes, 1, MAX_FILE_SIZE + 1, file);
+
+	const int error = ferror(file) ? errno : 0;
+
+	fclose(file);
+	if (error)
+		return fail(failure, "cannot read it: %s", strerror(error));
+	return *length <= MAX_FILE_SIZE ||
+	       fail(failure, "it is larger than %d bytes, too large for a configuration",
+		    MAX_FILE_SIZE);
+}
+
+struct config *config_load(const char *path, struct failure *failure)
+{
+	struct failure reason = { .text = "out of memory" };
+	char *bytes = malloc(MAX_FILE_SIZE + 1);
+	struct config *config = NULL;
+	size_t length;
+
+	if (bytes && read_file(path, bytes, &length, &reason))
+		config = config_parse((struct span){ bytes, length }, &reason);
+	if (!config)
+		failure_set(failure, 0, "%s: %s", path, reason.text);
+	free(bytes);
+	return config;
+}

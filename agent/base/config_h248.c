@@ -1,0 +1,234 @@
+/* The "h248" section of the configuration. */
+#include <ctype.h>
+
+#include "base/config_reader.h"
+
+enum {
+	TEXT_PORT = 2944, /* H.248.1 D.1 */
+	MAX_DOMAIN_LENGTH = 64,
+	HOUR_MS = 3600000,
+	DAY_S = 86400,
+};
+
+static const struct {
+	const char *name;
+	uint32_t version;
+} profiles[] = {
+	[ROLE_IQ] = { "threegIq", 7 },
+	[ROLE_IX] = { "threegIx", 7 },
+	[ROLE_MN] = { "threegimscsiw", 1 },
+};
+
+static bool is_alphanumeric_or(struct span text, const char *others)
+{
+	for (size_t i = 0; i < text.length; i++)
+		if (!isalnum((unsigned char)text.data[i]) && !strchr(others, text.data[i]))
+			return false;
+	return text.length;
+}
+
+static bool is_domain(struct span text)
+{
+	return is_alphanumeric_or(text, "-.") && isalnum((unsigned char)text.data[0]);
+}
+
+static bool is_name(struct span text, const char *others)
+{
+	return is_alphanumeric_or(text, others) && isalpha((unsigned char)text.data[0]);
+}
+
+/* Nothing, or a colon and a port. */
+static bool read_port_suffix(struct span suffix, uint16_t *port)
+{
+	uint32_t number;
+
+	if (!suffix.length)
+		return true;
+	if (suffix.data[0] != ':' ||
+	    !span_to_number(span_after(suffix, 1), 10, UINT16_MAX, &number))
+		return false;
+	*port = number;
+	return number;
+}
+
+/* H.248.1 B.2, mId */
+static bool is_mid(struct span text)
+{
+	const char first = text.data[0], closing = first == '<' ? '>' : ']';
+	struct ip_address ip;
+	uint16_t port;
+
+	if (first != '<' && first != '[') {
+		const bool has_domain = span_contains(text, '@');
+
+		return is_name(span_split(&text, '@'), "_/") && (!has_domain || is_domain(text));
+	}
+	if (!span_contains(text, closing))
+		return false;
+
+	const struct span host = span_after(span_split(&text, closing), 1);
+
+	return read_port_suffix(text, &port) &&
+	       (first == '[' ? ip_address_parse(host, &ip)
+			     : is_domain(host) && host.length <= MAX_DOMAIN_LENGTH);
+}
+
+static bool read_mid(struct config_reader *reader, const struct config_key *key, json_t *value,
+		     void *field)
+{
+	return config_read_string(reader, key, value, field) &&
+	       (is_mid(span_of(field)) ||
+		config_refuse(
+			reader, value,
+			"is not a message identifier; write <agw1.example.net> or [192.0.2.1], "
+			"brackets included and perhaps followed by :port, or a name such as agw1"));
+}
+
+static bool check_further_home(struct config_reader *reader, json_t *value, uint16_t port,
+			       uint16_t first_port)
+{
+	if (reader->config->h248.transport != TRANSPORT_SCTP)
+		return config_refuse(reader, value,
+				     "is a second address, which only SCTP can use; remove it, or "
+				     "set \"transport\": \"sctp\"");
+	return port == first_port ||
+	       config_refuse(reader, value, "must have port %u, like the first address",
+			     first_port);
+}
+
+static bool read_listen(struct config_reader *reader, const struct config_key *key, json_t *value,
+			void *field)
+{
+	struct config_h248 *h248 = field;
+	struct transport_address *address = &h248->listen[h248->listen_count];
+	const uint16_t port = h248->listen_count ? h248->listen[0].port : TEXT_PORT;
+	struct span text;
+
+	if (!config_read_text(reader, value, &text))
+		return false;
+	if (!transport_address_parse(text, port, address) ||
+	    !(ip_address_is_unicast(&address->ip) || ip_address_is_unspecified(&address->ip)))
+		return config_refuse(
+			reader, value,
+			"is not an address and port; write %s or \"[2001:db8::1]:2944\"",
+			key->example);
+	return !h248->listen_count++ || check_further_home(reader, value, address->port, port);
+}
+
+/* A mistyped IPv4 address must not pass for a name, so the last label needs a letter. */
+static bool read_host_name(struct span text, struct config_controller *controller)
+{
+	struct span rest = text;
+	const struct span host = span_split(&rest, ':');
+	struct span label = { 0 };
+
+	for (rest = host; rest.length;)
+		if (!(label = span_split(&rest, '.')).length)
+			return false;
+	controller->port = TEXT_PORT;
+	return is_alphanumeric_or(host, "-._") && is_name(label, "-_") &&
+	       read_port_suffix(span_after(text, host.length), &controller->port) &&
+	       span_copy(host, controller->host, sizeof(controller->host));
+}
+
+static bool read_home(struct config_reader *reader, const struct config_key *key, json_t *value,
+		      void *field)
+{
+	struct config_controller *controller = field;
+	const bool first = !controller->port;
+	struct transport_address address;
+	struct span text;
+
+	if (!config_read_text(reader, value, &text))
+		return false;
+
+	const bool numeric =
+		transport_address_parse(text, first ? TEXT_PORT : controller->port, &address);
+
+	if (controller->host[0] || (!first && !numeric))
+		return config_refuse(reader, value,
+				     "cannot join the first; give one name, or only IP addresses");
+	if (!numeric)
+		return read_host_name(text, controller) ||
+		       config_refuse(
+			       reader, value,
+			       "is not an address or name; write %s, \"[2001:db8::2]:2944\" or "
+			       "\"pcscf.example.net:2944\"",
+			       key->example);
+	if (!ip_address_is_unicast(&address.ip))
+		return config_refuse(reader, value, "must be the address of one host");
+	if (!first && !check_further_home(reader, value, address.port, controller->port))
+		return false;
+	controller->addresses[controller->address_count++] = address.ip;
+	controller->port = address.port;
+	return true;
+}
+
+#define SWITCH(name, member, words) \
+	name, config_read_choice, CONFIG_FIELD(config_controller, dialect.member), .choices = words
+
+static const struct config_key controller_keys[] = {
+	{ "address", config_read_list, .read_item = read_home, .max = CONFIG_MAX_HOMES,
+	  .example = "\"192.0.2.2:2944\"" },
+	{ SWITCH("local_control", merge_local_control, "replace, merge"),
+	  .fallback = "\"replace\"" },
+	{ SWITCH("dscp", dscp, "auto, code_point, tos, mirrored"), .fallback = "\"auto\"" },
+	{ SWITCH("before_latch", send_before_latch, "nothing, remote"), .fallback = "\"nothing\"" },
+	{ SWITCH("subtract_statistics", always_statistics, "audited, always"),
+	  .fallback = "\"audited\"" },
+	{ 0 },
+};
+
+static bool read_controller(struct config_reader *reader, const struct config_key *key,
+			    json_t *value, void *field)
+{
+	struct config_h248 *h248 = field;
+	struct config_controller *controller = &h248->controllers[h248->controller_count++];
+
+	return json_is_object(value) ? config_read_object(reader, key, value, controller)
+				     : read_home(reader, &controller_keys[0], value, controller);
+}
+
+/* The role sets the name and version, and the two keys after it may override them. */
+static bool read_profile(struct config_reader *reader, const struct config_key *key, json_t *value,
+			 void *field)
+{
+	struct config_h248 *h248 = &reader->config->h248;
+
+	if (!config_read_choice(reader, key, value, field))
+		return false;
+	h248->profile_version = profiles[h248->role].version;
+	return span_copy(span_of(profiles[h248->role].name), h248->profile_name,
+			 sizeof(h248->profile_name));
+}
+
+static bool read_profile_name(struct config_reader *reader, const struct config_key *key,
+			      json_t *value, void *field)
+{
+	return config_read_string(reader, key, value, field) &&
+	       (is_name(span_of(field), "_") ||
+		config_refuse(reader, value,
+			      "must be a letter and then letters, digits or _; the version goes in "
+			      "\"profile_version\""));
+}
+
+const struct config_key config_h248_keys[] = {
+	{ CONFIG_KEY(config_h248, mid, read_mid), .example = "\"<agw1.example.net>\"" },
+	{ CONFIG_KEY(config_h248, transport, config_read_choice), .choices = "udp, sctp",
+	  .fallback = "\"udp\"" },
+	{ "listen", config_read_list, .read_item = read_listen, .max = CONFIG_MAX_HOMES,
+	  .example = "\"192.0.2.1:2944\"" },
+	{ "controllers", config_read_list, .read_item = read_controller, .members = controller_keys,
+	  .max = CONFIG_MAX_CONTROLLERS, .example = "[\"192.0.2.2:2944\"]" },
+	{ "profile", read_profile, CONFIG_FIELD(config_h248, role), .choices = "iq, ix, mn",
+	  .fallback = "\"iq\"" },
+	{ CONFIG_KEY(config_h248, profile_name, read_profile_name) },
+	{ CONFIG_KEY(config_h248, profile_version, config_read_number), .min = 1, .max = 99 },
+	{ CONFIG_NUMBER(config_h248, restart_delay_ms, 0, 0, HOUR_MS) },
+	{ CONFIG_NUMBER(config_h248, retransmit_ms, 200, 1, 60000) },
+	{ CONFIG_NUMBER(config_h248, give_up_ms, 20000, 1, HOUR_MS) },
+	{ CONFIG_NUMBER(config_h248, heartbeat_s, 1800, 1, DAY_S) },
+	{ CONFIG_NUMBER(config_h248, inactivity_s, 30, 1, DAY_S) },
+	{ CONFIG_NUMBER(config_h248, silence_ms, 30000, 1, HOUR_MS) },
+	{ 0 },
+};
