@@ -10,7 +10,6 @@
 #include "h248/codec.h"
 
 enum {
-	H248_HIGHEST_VERSION = 3,
 	H248_MAX_TRANSACTIONS = 10, /* in one message: TS 29.334 5.10 */
 	H248_MAX_OUTGOING = 4096,   /* requests of ours that await a reply */
 	H248_LONG_TIMER_MS = 30000, /* how long a transaction is remembered: D.1.1 */
@@ -143,7 +142,7 @@ bool h248_endpoint_run(struct h248_endpoint *endpoint, uint64_t now_ms);
 uint64_t h248_endpoint_deadline_ms(const struct h248_endpoint *endpoint);
 
 /* Returns the transaction id, or 0 if the request is too large or too many await a reply. */
-uint32_t h248_endpoint_request(struct h248_endpoint *endpoint, const struct h248_outgoing *request,
+uint32_t h248_endpoint_request(struct h248_endpoint *endpoint, const struct h248_outgoing *outgoing,
 			       uint64_t now_ms);
 
 /* Drops a request of ours without an answer. An unknown id is ignored. */

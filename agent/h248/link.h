@@ -35,8 +35,12 @@ struct h248_endpoint *h248_link_endpoint(const struct h248_link *link);
 bool h248_link_connect(struct h248_link *link, const struct transport_address *homes, size_t count,
 		       struct failure *failure);
 
-/* Ends the SCTP association with this peer, if any, without a call to `disconnected`. */
-void h248_link_disconnect(struct h248_link *link, const struct transport_address *peer);
+/*
+ * Ends the SCTP association with this peer, if any, without a call to `disconnected`. An orderly
+ * end delivers what was sent, but lingers if the peer is dead and bars a new association meanwhile.
+ */
+void h248_link_disconnect(struct h248_link *link, const struct transport_address *peer,
+			  bool orderly);
 
 /* Sends a whole message as it is, past the transaction layer. */
 void h248_link_send(struct h248_link *link, const struct h248_peer *peer, struct span text);
