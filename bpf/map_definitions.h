@@ -2,6 +2,7 @@
 #pragma once
 
 #include "maps.h"
+#include "slow_path_maps.h"
 
 #include <bpf/bpf_helpers.h>
 
@@ -38,3 +39,34 @@ struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, 1 << 18);
 } latched SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_QUEUES);
+	__type(key, struct queue_key);
+	__type(value, __u32);
+} queue_slots SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_XSKMAP);
+	__uint(max_entries, MAX_QUEUES);
+	__type(key, __u32);
+	__type(value, __u32);
+} queue_sockets SEC(".maps");
+
+SHARED_ARRAY(queue_loads, struct queue_load, MAX_QUEUES);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, MAX_LOCAL_ADDRESSES);
+	__type(key, struct ip_address);
+	__type(value, struct port_set);
+} media_ports SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_SOCKMAP);
+	__uint(max_entries, IP_VERSION_COUNT);
+	__type(key, __u32);
+	__type(value, __u64);
+} host_sockets SEC(".maps");

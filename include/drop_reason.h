@@ -6,7 +6,7 @@
 /* clang-format off */
 #define DROP_REASONS(X) \
 	X(UNKNOWN_PORT,    unknown_port,    "the port is in a realm's range but not in use") \
-	X(MALFORMED,       malformed,       "a header is cut short, or a length is wrong") \
+	X(MALFORMED,       malformed,       "a header is cut short, or a length or the source is impossible") \
 	X(BAD_CHECKSUM,    bad_checksum,    "a wrong IPv4 header checksum, or none in UDP over IPv6") \
 	X(SOURCE_FILTERED, source_filtered, "the source is outside the filter, or not the latched one") \
 	X(RTCP_OFF,        rtcp_off,        "RTCP, on a port or towards a side that does not take it") \
@@ -21,11 +21,22 @@
 	X(SOURCE_ROUTED,   source_routed,   "an IPv4 source route has hops left") \
 	X(TOO_BIG,         too_big,         "too big for the way out") \
 	X(LOOP,            loop,            "passed through too many of this gateway's contexts") \
-	X(NO_RESOURCES,    no_resources,    "no room in the frame, or a rule would not hold still")
+	X(NO_RESOURCES,    no_resources,    "no room in the frame, or a rule would not hold still") \
+	X(NO_SOCKET,       no_socket,       "it needs a worker, and its receive queue has no socket") \
+	X(SLOW_PATH_FULL,  slow_path_full,  "it needs a worker, and the worker's ring is full") \
+	X(SEND_FAILED,     send_failed,     "the device or the kernel did not take it from a worker") \
+	X(WRONG_INTERFACE, wrong_interface, "it reached the host by an interface outside the realm") \
+	X(NOT_REASSEMBLED, not_reassembled, "fragments overlapped, timed out or found no memory")
 
 #define EVENT_COUNTERS(X) \
 	X(CHECKSUMS_GENERATED, checksums_generated, "IPv4 packets without a UDP checksum sent as IPv6") \
-	X(CHECKSUMS_FINISHED,  checksums_finished,  "checksums that the sender had left to its NIC")
+	X(CHECKSUMS_FINISHED,  checksums_finished,  "checksums that the sender had left to its NIC") \
+	X(SLOW_PATH_PACKETS,   slow_path_packets,   "packets that the workers took, from XDP or the host") \
+	X(HOST_PACKETS,        host_packets,        "those of them that came through the host's stack") \
+	X(HANDED_OVER,         handed_over,         "packets passed to the worker that owns their stream") \
+	X(FRAGMENTED,          fragmented,          "datagrams sent in fragments") \
+	X(ICMP_SENT,           icmp_sent,           "ICMP errors sent") \
+	X(ICMP_SUPPRESSED,     icmp_suppressed,     "ICMP errors held back by the rate limit")
 
 #define AS_DROP_REASON(constant, name, meaning) DROP_##constant,
 #define AS_EVENT_COUNTER(constant, name, meaning) COUNTER_##constant,

@@ -65,9 +65,9 @@ struct realm_address {
 enum path_kind {
 	PATH_NONE,   /* no route */
 	PATH_WIRE,   /* XDP can send it */
-	PATH_KERNEL, /* only the kernel can: the neighbour is unknown, or the peer is on this host
-		      */
+	PATH_KERNEL, /* only the kernel can: an unknown neighbour, or a peer on this host */
 	PATH_LOOP,   /* to a port of our own */
+	PATH_NO_NEIGHBOUR, /* the next hop was asked for and did not answer */
 };
 
 /* How to reach a peer. */

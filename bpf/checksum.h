@@ -1,0 +1,87 @@
+/*
+ * The Internet checksum (RFC 1071). Sums are taken over words as they lie in memory, and carries
+ * collect in the upper bits until they are folded.
+ */
+#pragma once
+
+#include "packet.h"
+
+enum {
+	SUM_CHUNK_WORDS = 16,
+	SUM_CHUNK_BYTES = SUM_CHUNK_WORDS * 4
+};
+
+INLINE __u16 fold_sum(__u64 sum)
+{
+	const __u32 high = sum >> 32;
+	__u32 low = (__u32)sum + high;
+
+	low += low < high;
+	return (low + (low << 16 | low >> 16)) >> 16;
+}
+
+INLINE __u64 sum_words(const void *start, const __u32 count)
+{
+	const __u32 *words = start;
+	__u64 sum = 0;
+
+	for (__u32 i = 0; i < count; i++)
+		sum += words[i];
+	return sum;
+}
+
+/* For both IP versions: the ffff that marks a mapped IPv4 address adds nothing to such a sum. */
+INLINE __u64 sum_pseudo_header(const struct ip_address *source,
+			       const struct ip_address *destination, __u8 protocol, __u16 bytes)
+{
+	return sum_words(source, 4) + sum_words(destination, 4) + bpf_htons(protocol) +
+	       bpf_htons(bytes);
+}
+
+/* The folded sum of a part of the frame, which the caller knows to be there. */
+SEPARATE int sum_frame(platform *on, __u32 offset, __u32 bytes)
+{
+	const __u32 end = offset + bytes;
+	__u64 sum = 0;
+
+	for (__u32 i = 0; i <= MAX_FRAME_BYTES / SUM_CHUNK_BYTES; i++) {
+		__u32 chunk[SUM_CHUNK_WORDS] __attribute__((aligned(8))) = {};
+		__u64 last = end - offset - 1;
+
+		if (offset >= end)
+			break;
+		if (last >= SUM_CHUNK_BYTES)
+			last = SUM_CHUNK_BYTES - 1;
+		HIDE_VALUE(last);
+		if (!frame_read(on, offset, chunk, last % SUM_CHUNK_BYTES + 1))
+			break;
+		sum += sum_words(chunk, SUM_CHUNK_WORDS);
+		offset += SUM_CHUNK_BYTES;
+	}
+	return fold_sum(sum);
+}
+
+/*
+ * Keeps what a UDP checksum says about the payload, so that the new checksum needs no pass over it
+ * and a wrong one stays wrong (RFC 1624).
+ */
+INLINE void read_udp_checksum(struct packet *packet, __u16 checksum)
+{
+	const __u64 pseudo_header = sum_pseudo_header(&packet->source, &packet->destination,
+						      IPPROTO_UDP, packet->udp_bytes);
+
+	packet->payload_sum = ~fold_sum(pseudo_header + packet->source_port +
+					packet->destination_port + checksum);
+	if (UNLIKELY(!checksum))
+		packet->checksum = CHECKSUM_ABSENT;
+	else if (UNLIKELY(packet->segments_left_offset))
+		packet->checksum = CHECKSUM_STALE; /* RFC 8200 8.1: it is for the last segment */
+	else if (checksum == fold_sum(pseudo_header))
+		packet->checksum = CHECKSUM_UNFINISHED;
+}
+
+INLINE void set_ipv4_checksum(struct iphdr *ip)
+{
+	ip->check = 0;
+	ip->check = ~fold_sum(sum_words(ip, sizeof(*ip) / 4));
+}

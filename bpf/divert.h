@@ -1,0 +1,44 @@
+/* The way up to the workers, for what XDP has admitted but cannot finish. */
+#pragma once
+
+#include "rewrite.h"
+#include "stamp.h"
+#include "steer.h"
+
+INLINE bool device_loses_redirects(platform *on, const struct packet *packet)
+{
+	const struct realm_address *from = address_at(on, packet->rule.source_address);
+	const struct binding *way_out =
+		from ? find_binding(on, &from->local, 0, packet->path.device, packet->path.vlan)
+		     : NULL;
+
+	return way_out && way_out->flags & BINDING_NO_REDIRECT;
+}
+
+SEPARATE int needs_worker(platform *on, struct packet *packet)
+{
+	return !packet || packet->rule.flags & RULE_SLOW_PATH || packet->path.kind != PATH_WIRE ||
+	       check_forwardable(packet) || packet->segments_left_offset || !fits_way_out(packet) ||
+	       (!packet->generic && device_loses_redirects(on, packet));
+}
+
+/* On success the verdict must be XDP_REDIRECT. */
+INLINE enum drop_reason divert(platform *on, const struct packet *packet)
+{
+	const struct queue_key key = { .device = packet->device, .queue = on->rx_queue_index };
+	const __u32 *slot = bpf_map_lookup_elem(&queue_slots, &key);
+	struct queue_load *load = slot ? bpf_map_lookup_elem(&queue_loads, slot) : NULL;
+
+	if (!load || bpf_redirect_map(&queue_sockets, *slot, XDP_DROP) != XDP_REDIRECT)
+		return DROP_NO_SOCKET;
+
+	const __s32 waiting = READ_ONCE(load->diverted) - READ_ONCE(load->finished);
+	const __s32 limit = packet->rule.flags & RULE_PRIORITY ? load->priority_limit : load->limit;
+
+	if (waiting >= limit)
+		return DROP_SLOW_PATH_FULL;
+	if (!write_stamp(on, packet))
+		return DROP_NO_RESOURCES;
+	__sync_fetch_and_add(&load->diverted, 1);
+	return DROP_NONE;
+}

@@ -1,0 +1,35 @@
+/* Remote source address and port filtering (TS 23.334 5.5). */
+#pragma once
+
+#include "packet.h"
+
+enum {
+	IPV4_LOOPBACK_NETWORK = 127,
+	IPV4_FIRST_MULTICAST_NETWORK = 224,
+	IPV6_MULTICAST = 0xff
+};
+
+/* No host sends from these on a wire, and a latch must not turn one into a destination. */
+INLINE enum drop_reason check_source(const struct packet *packet)
+{
+	const struct ip_address *source = &packet->source;
+	const __u8 network = bpf_ntohl(source->word[3]) >> 24;
+	const bool possible =
+		ip_address_is_ipv4(source)
+			? network && network != IPV4_LOOPBACK_NETWORK &&
+				  network < IPV4_FIRST_MULTICAST_NETWORK
+			: source->word[0] && bpf_ntohl(source->word[0]) >> 24 != IPV6_MULTICAST;
+
+	return possible ? DROP_NONE : DROP_MALFORMED;
+}
+
+INLINE enum drop_reason filter_source(const struct packet *packet)
+{
+	const struct flow_rule *rule = &packet->rule;
+	const __u16 port = bpf_ntohs(packet->source_port);
+
+	if (port < rule->filter_port_low || port > rule->filter_port_high ||
+	    !ip_address_matches(&packet->source, &rule->filter, rule->filter_bits))
+		return DROP_SOURCE_FILTERED;
+	return DROP_NONE;
+}

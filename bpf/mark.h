@@ -1,0 +1,16 @@
+/* DiffServ marking (TS 23.334 5.8). The ECN bits are not ours to mark. */
+#pragma once
+
+#include "packet.h"
+
+INLINE void mark(struct packet *packet)
+{
+	const struct flow_rule *rule = &packet->rule;
+
+	/* TS 29.162 tables 1 to 4: all eight bits, in place of copying them. */
+	if (UNLIKELY(rule->flags & RULE_ZERO_TRAFFIC_CLASS) &&
+	    ip_address_is_ipv4(&packet->source) != ip_address_is_ipv4(&rule->destination))
+		packet->traffic_class = 0;
+	if (!(rule->flags & RULE_COPY_DSCP))
+		packet->traffic_class = rule->dscp << 2 | (packet->traffic_class & ECN_MASK);
+}

@@ -1,0 +1,85 @@
+/* What the stages know about a packet. Only parsing and rewriting touch the frame itself. */
+#pragma once
+
+#include "platform.h"
+
+enum {
+	IPV4_DONT_FRAGMENT = 0x4000,
+	IPV4_MORE_FRAGMENTS = 0x2000,
+	IPV4_FRAGMENT_OFFSET = 0x1fff,
+	IPV6_MORE_FRAGMENTS = 0x0001,
+	IPV6_FRAGMENT_OFFSET = 0xfff8,
+	IPV6_MINIMUM_MTU = 1280,
+	VLAN_ID_MASK = 0x0fff,
+	ECN_MASK = 0x03,
+};
+
+struct vlan_tag {
+	__be16 control;
+	__be16 protocol;
+};
+
+struct fragment_header {
+	__u8 next_header;
+	__u8 reserved;
+	__be16 offset_and_more;
+	__be32 identification;
+};
+
+enum checksum_state {
+	CHECKSUM_PRESENT,
+	CHECKSUM_ABSENT,     /* zero, over IPv4 */
+	CHECKSUM_UNFINISHED, /* only the pseudo-header's sum: the sender left the rest to its NIC */
+	CHECKSUM_STALE,	     /* of no use for the packet that we send */
+};
+
+/* How far a packet has come in its present context, which decides where a drop is counted. */
+enum progress {
+	PROGRESS_NONE,
+	PROGRESS_IN_STREAM,
+	PROGRESS_PAST_FILTER,
+};
+
+struct packet {
+	/* As the present context sees it: a call between two of our phones has two. */
+	struct ip_address source;
+	__be16 source_port;
+	__u16 source_address; /* index of the realm address that sent it, after the first context */
+	__u32 flow;
+	__u32 ip_bytes;
+	__u8 traffic_class;
+	__u8 contexts_left_behind;
+	__u8 progress;
+
+	/* As it arrived. */
+	__u8 fault; /* the drop reason, should it turn out to be for us */
+	struct ip_address destination;
+	__be16 destination_port;
+	__u16 ip_offset, udp_offset;
+	__u16 udp_bytes;
+	__u16 segments_left_offset; /* in the IPv6 packet, if a routing header has some left */
+	__u16 payload_sum;	    /* with the UDP length; taken from the checksum if present */
+	__u32 identification;
+	__u8 checksum;
+	__u8 hop_limit;
+	bool may_fragment; /* IPv4 without DF, or IPv6 with a fragment header */
+	bool source_routed;
+	bool is_rtcp;
+	bool generic; /* it is in a socket buffer */
+	__u16 vlan, mtu;
+	__u32 device, interface; /* no device if it came through the host's stack */
+
+	/* How it is to leave: private copies, which the agent cannot change under us. */
+	struct flow_rule rule;
+	struct path path;
+};
+
+INLINE __u32 payload_bytes(const struct packet *packet)
+{
+	return packet->udp_bytes - sizeof(struct udphdr);
+}
+
+INLINE __u32 ip_header_bytes(const struct ip_address *address)
+{
+	return ip_address_is_ipv4(address) ? sizeof(struct iphdr) : sizeof(struct ipv6hdr);
+}

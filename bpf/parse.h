@@ -1,0 +1,148 @@
+/*
+ * Reads Ethernet, one VLAN tag, IP and UDP. A flaw is only noted in packet.fault, because it is
+ * ours to count only if the address and port turn out to be ours.
+ */
+#pragma once
+
+#include "checksum.h"
+#include "parse_options.h"
+
+enum {
+	RTP_VERSION = 2,
+	RTCP_FIRST_TYPE = 192, /* RFC 5761 4 */
+	RTCP_LAST_TYPE = 223,
+};
+
+INLINE bool parse_ipv4(platform *on, struct packet *packet, const struct iphdr *ip)
+{
+	if ((const __u8 *)(ip + 1) > frame_end(on) || ip->version != 4 ||
+	    ip->protocol != IPPROTO_UDP ||
+	    ip->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET))
+		return false;
+
+	const __u32 header_bytes = ip->ihl * 4;
+	__u16 sum = fold_sum(sum_words(ip, sizeof(*ip) / 4));
+
+	packet->source = ip_address_from_ipv4(ip->saddr);
+	packet->destination = ip_address_from_ipv4(ip->daddr);
+	packet->ip_bytes = bpf_ntohs(ip->tot_len);
+	packet->traffic_class = ip->tos;
+	packet->hop_limit = ip->ttl;
+	packet->identification = bpf_ntohs(ip->id);
+	packet->may_fragment = !(ip->frag_off & bpf_htons(IPV4_DONT_FRAGMENT));
+	packet->udp_offset = packet->ip_offset + header_bytes;
+	if (UNLIKELY(header_bytes < sizeof(*ip))) {
+		packet->udp_offset = packet->ip_offset + sizeof(*ip);
+		packet->fault = DROP_MALFORMED;
+		return true;
+	}
+	if (UNLIKELY(header_bytes > sizeof(*ip))) {
+		sum = sum_frame(on, packet->ip_offset, header_bytes);
+		if (!parse_ipv4_options(on, packet))
+			packet->fault = DROP_MALFORMED;
+	}
+	if (UNLIKELY(sum != 0xffff))
+		packet->fault = DROP_BAD_CHECKSUM;
+	return true;
+}
+
+INLINE struct ip_address read_ipv6_address(const struct in6_addr *address)
+{
+	const __be32 *word = (const __be32 *)address;
+
+	return (struct ip_address){ { word[0], word[1], word[2], word[3] } };
+}
+
+INLINE bool parse_ipv6(platform *on, struct packet *packet, const struct ipv6hdr *ip)
+{
+	if ((const __u8 *)(ip + 1) > frame_end(on) || ip->version != 6)
+		return false;
+
+	packet->source = read_ipv6_address(&ip->saddr);
+	packet->destination = read_ipv6_address(&ip->daddr);
+	packet->ip_bytes = sizeof(*ip) + bpf_ntohs(ip->payload_len);
+	packet->traffic_class = bpf_ntohs(*(const __be16 *)ip) >> 4;
+	packet->hop_limit = ip->hop_limit;
+	packet->udp_offset = packet->ip_offset + sizeof(*ip);
+
+	/* A mapped address on the wire would pass for IPv4 from here on. */
+	if (UNLIKELY(ip_address_is_ipv4(&packet->destination)))
+		return false;
+	if (UNLIKELY(ip_address_is_ipv4(&packet->source)))
+		packet->fault = DROP_MALFORMED;
+	return ip->nexthdr == IPPROTO_UDP || parse_extension_headers(on, packet, ip->nexthdr);
+}
+
+INLINE bool looks_like_rtcp(const __u8 *payload)
+{
+	return payload[0] >> 6 == RTP_VERSION && payload[1] >= RTCP_FIRST_TYPE &&
+	       payload[1] <= RTCP_LAST_TYPE;
+}
+
+/* Leaves the destination port 0 if the frame ends before it. */
+INLINE void parse_udp(platform *on, struct packet *packet)
+{
+	const __u8 *end = frame_end(on);
+	__u64 offset = packet->udp_offset;
+
+	HIDE_VALUE(offset);
+	if (UNLIKELY(offset > MAX_XDP_FRAME_BYTES)) {
+		packet->fault = DROP_MALFORMED;
+		return;
+	}
+
+	const struct udphdr *udp = (const void *)(frame_start(on) + offset);
+	const __u8 *payload = (const __u8 *)(udp + 1);
+
+	if (UNLIKELY(payload > end)) {
+		frame_read(on, offset + sizeof(udp->source), &packet->destination_port,
+			   sizeof(udp->dest));
+		packet->fault = DROP_MALFORMED;
+		return;
+	}
+	packet->source_port = udp->source;
+	packet->destination_port = udp->dest;
+	packet->udp_bytes = bpf_ntohs(udp->len);
+	read_udp_checksum(packet, udp->check);
+	if (payload + 2 <= end && payload_bytes(packet) >= 2)
+		packet->is_rtcp = looks_like_rtcp(payload);
+
+	const __u32 end_offset = packet->ip_offset + packet->ip_bytes;
+
+	if (UNLIKELY(packet->udp_bytes < sizeof(*udp) || offset + packet->udp_bytes != end_offset ||
+		     end_offset > frame_bytes(on)))
+		packet->fault = DROP_MALFORMED;
+	else if (UNLIKELY(packet->checksum == CHECKSUM_ABSENT) &&
+		 !ip_address_is_ipv4(&packet->destination))
+		packet->fault = DROP_BAD_CHECKSUM;
+}
+
+/* Fills in a zeroed packet. False for all but UDP, and for fragments, which the host reassembles.
+ */
+SEPARATE int parse_packet(platform *on, struct packet *packet)
+{
+	const struct ethhdr *ethernet = (const void *)frame_start(on);
+	const struct vlan_tag *tag = (const void *)(ethernet + 1);
+	const void *ip = tag;
+
+	if (!packet || (const __u8 *)(tag + 1) > frame_end(on))
+		return false;
+
+	__be16 protocol = ethernet->h_proto;
+
+	packet->ip_offset = sizeof(*ethernet);
+	if (protocol == bpf_htons(ETH_P_8021Q)) {
+		packet->vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
+		packet->ip_offset += sizeof(*tag);
+		protocol = tag->protocol;
+		ip = tag + 1;
+	}
+	if (protocol == bpf_htons(ETH_P_IP)) {
+		if (!parse_ipv4(on, packet, ip))
+			return false;
+	} else if (protocol != bpf_htons(ETH_P_IPV6) || !parse_ipv6(on, packet, ip)) {
+		return false;
+	}
+	parse_udp(on, packet);
+	return true;
+}

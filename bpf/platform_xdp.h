@@ -1,0 +1,104 @@
+/* platform.h in the kernel. */
+#pragma once
+
+#include "map_definitions.h"
+
+#define SEPARATE __weak __noinline
+#define MAX_FRAME_BYTES MAX_XDP_FRAME_BYTES
+
+/* Keeps the compiler from dropping a bounds check that only the verifier needs. */
+#define HIDE_VALUE(variable) asm volatile("" : "+r"(variable))
+#define KEEP_ORDER() asm volatile("" ::: "memory")
+
+/* BTF has no macros. */
+enum {
+	ETH_ALEN = 6,
+	ETH_P_IP = 0x0800,
+	ETH_P_8021Q = 0x8100,
+	ETH_P_IPV6 = 0x86dd
+};
+enum {
+	AF_INET = 2
+};
+enum {
+	IPPROTO_HOPOPTS = 0,
+	IPPROTO_UDP = 17,
+	IPPROTO_ROUTING = 43,
+	IPPROTO_FRAGMENT = 44,
+	IPPROTO_DSTOPTS = 60,
+};
+
+typedef struct xdp_md platform;
+
+/* In assembly, because the verifier refuses the 32-bit arithmetic that the compiler would try. */
+#define CONTEXT_POINTER(on, field)                                                 \
+	({                                                                         \
+		__u8 *pointer;                                                     \
+		asm volatile("%0 = *(u32 *)(%1 + %2)"                              \
+			     : "=r"(pointer)                                       \
+			     : "r"(on), "i"(__builtin_offsetof(platform, field))); \
+		pointer;                                                           \
+	})
+
+INLINE __u8 *frame_start(const platform *on)
+{
+	return CONTEXT_POINTER(on, data);
+}
+
+INLINE __u8 *frame_end(const platform *on)
+{
+	return CONTEXT_POINTER(on, data_end);
+}
+
+INLINE bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)
+{
+	return !bpf_xdp_load_bytes(on, offset, to, bytes);
+}
+
+INLINE bool frame_move_start(platform *on, int bytes)
+{
+	return !bpf_xdp_adjust_head(on, bytes);
+}
+
+INLINE bool frame_move_end(platform *on, int bytes)
+{
+	return !bpf_xdp_adjust_tail(on, bytes);
+}
+
+#define ENTRY_OF(map, function, type)                          \
+	INLINE type *function(const platform *on, __u32 index) \
+	{                                                      \
+		(void)on;                                      \
+		return bpf_map_lookup_elem(&map, &index);      \
+	}
+
+ENTRY_OF(bindings, binding_at, const struct binding)
+ENTRY_OF(addresses, address_at, const struct realm_address)
+ENTRY_OF(flows, flow_at, struct flow)
+ENTRY_OF(flow_details, details_at, struct flow_details)
+ENTRY_OF(next_hops, next_hop_at, const struct next_hop)
+ENTRY_OF(drops, drops_at, __u64)
+ENTRY_OF(counters, counters_at, __u64)
+
+/* The row of `drops` and `counters` that nobody else writes. */
+INLINE __u32 own_row(const platform *on)
+{
+	(void)on;
+	return bpf_get_smp_processor_id();
+}
+
+INLINE __u64 coarse_time_ns(void)
+{
+	return bpf_ktime_get_coarse_ns();
+}
+
+INLINE __u64 precise_time_ns(void)
+{
+	return bpf_ktime_get_ns();
+}
+
+INLINE bool report_latch(const platform *on, __u32 flow)
+{
+	(void)on;
+	return !bpf_ringbuf_output(&latched, &flow, sizeof(flow), 0);
+}

@@ -1,0 +1,199 @@
+/*
+ * Puts new headers in front of the payload, which stays where it is. Between IP versions they are
+ * those of TS 29.162 9.2.2, tables 1 to 4.
+ */
+#pragma once
+
+#include "checksum.h"
+#include "count.h"
+
+INLINE bool leaves_as_ipv4(const struct packet *packet)
+{
+	return ip_address_is_ipv4(&packet->rule.destination);
+}
+
+/* Table 2, for a packet that fits. RFC 8021 has since advised against it, so it is an option. */
+INLINE bool leaves_as_atomic_fragment(const struct packet *packet)
+{
+	return UNLIKELY(packet->rule.flags & RULE_ATOMIC_FRAGMENTS) && packet->may_fragment &&
+	       ip_address_is_ipv4(&packet->destination) && !leaves_as_ipv4(packet);
+}
+
+INLINE __u32 outgoing_header_bytes(const struct packet *packet)
+{
+	return ip_header_bytes(&packet->rule.destination) +
+	       (leaves_as_atomic_fragment(packet) ? sizeof(struct fragment_header) : 0);
+}
+
+/* The longest IP packet that may leave. 9.2.3: what may be fragmented is cut to fit any IPv6 link.
+ */
+INLINE __u32 outgoing_mtu(const struct packet *packet)
+{
+	if (packet->may_fragment && !leaves_as_ipv4(packet))
+		return IPV6_MINIMUM_MTU;
+	return packet->path.mtu ? packet->path.mtu : 0xffff;
+}
+
+INLINE bool fits_way_out(const struct packet *packet)
+{
+	return outgoing_header_bytes(packet) + packet->udp_bytes <= outgoing_mtu(packet);
+}
+
+INLINE __u32 link_header_bytes(const struct path *path)
+{
+	return sizeof(struct ethhdr) + (path->vlan ? sizeof(struct vlan_tag) : 0);
+}
+
+INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
+				   const struct ip_address *source)
+{
+	const struct flow_rule *rule = &packet->rule;
+	const __u64 pseudo_header =
+		sum_pseudo_header(source, &rule->destination, IPPROTO_UDP, packet->udp_bytes);
+	__u16 payload_sum = packet->payload_sum;
+
+	if (packet->checksum == CHECKSUM_ABSENT && leaves_as_ipv4(packet))
+		return 0;
+	if (UNLIKELY(packet->checksum != CHECKSUM_PRESENT)) {
+		payload_sum =
+			fold_sum((__u64)bpf_htons(packet->udp_bytes) +
+				 (__u16)sum_frame(on, packet->udp_offset + sizeof(struct udphdr),
+						  payload_bytes(packet)));
+		if (packet->checksum == CHECKSUM_ABSENT)
+			count_event(on, COUNTER_CHECKSUMS_GENERATED);
+		/* One finished checksum in 65,536 only looks unfinished. */
+		if (packet->checksum == CHECKSUM_UNFINISHED &&
+		    payload_sum % 0xffff != packet->payload_sum % 0xffff) {
+			/* A socket buffer remembers, and the next device will finish it. */
+			if (packet->generic)
+				return fold_sum(pseudo_header);
+			count_event(on, COUNTER_CHECKSUMS_FINISHED);
+		}
+	}
+
+	const __u16 checksum =
+		~fold_sum(pseudo_header + rule->source_port + rule->destination_port + payload_sum);
+
+	return checksum ? checksum : 0xffff; /* RFC 768 */
+}
+
+/* Each writer returns where the next header goes, or NULL if there is no room before `end`. */
+
+INLINE __u8 *write_link_header(__u8 *start, const __u8 *end, const struct path *path,
+			       __be16 protocol)
+{
+	struct ethhdr *ethernet = (void *)start;
+	struct vlan_tag *tag = (void *)(ethernet + 1);
+
+	if ((__u8 *)(tag + 1) > end)
+		return NULL;
+	for (__u32 i = 0; i < ETH_ALEN; i++)
+		((__u16 *)start)[i] = ((const __u16 *)path)[i];
+	ethernet->h_proto = path->vlan ? bpf_htons(ETH_P_8021Q) : protocol;
+	if (!path->vlan)
+		return (__u8 *)tag;
+	tag->control = bpf_htons(path->vlan);
+	tag->protocol = protocol;
+	return (__u8 *)(tag + 1);
+}
+
+INLINE __u8 *write_ipv4_header(__u8 *start, const __u8 *end, const struct packet *packet,
+			       const struct ip_address *source)
+{
+	struct iphdr *ip = (void *)start;
+
+	if (!start || (__u8 *)(ip + 1) > end)
+		return NULL;
+	*start = 4 << 4 | sizeof(*ip) / 4;
+	ip->tos = packet->traffic_class;
+	ip->tot_len = bpf_htons(sizeof(*ip) + packet->udp_bytes);
+	ip->id = bpf_htons(packet->identification);
+	ip->frag_off = packet->may_fragment ? 0 : bpf_htons(IPV4_DONT_FRAGMENT);
+	ip->ttl = packet->hop_limit - 1;
+	ip->protocol = IPPROTO_UDP;
+	ip->saddr = source->word[3];
+	ip->daddr = packet->rule.destination.word[3];
+	set_ipv4_checksum(ip);
+	return (__u8 *)(ip + 1);
+}
+
+INLINE void write_ipv6_address(struct in6_addr *to, const struct ip_address *address)
+{
+	for (__u32 i = 0; i < 4; i++)
+		((__be32 *)to)[i] = address->word[i];
+}
+
+INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet *packet,
+			       const struct ip_address *source)
+{
+	struct ipv6hdr *ip = (void *)start;
+	struct fragment_header *fragment = (void *)(ip + 1);
+
+	if (!start || (__u8 *)(fragment + 1) > end)
+		return NULL;
+	*(__be32 *)ip = bpf_htonl(6 << 28 | packet->traffic_class << 20);
+	ip->payload_len = bpf_htons(packet->udp_bytes);
+	ip->nexthdr = IPPROTO_UDP;
+	ip->hop_limit = packet->hop_limit - 1;
+	write_ipv6_address(&ip->saddr, source);
+	write_ipv6_address(&ip->daddr, &packet->rule.destination);
+	if (!leaves_as_atomic_fragment(packet))
+		return (__u8 *)fragment;
+	ip->payload_len = bpf_htons(sizeof(*fragment) + packet->udp_bytes);
+	ip->nexthdr = IPPROTO_FRAGMENT;
+	*fragment = (struct fragment_header){
+		.next_header = IPPROTO_UDP,
+		.identification = bpf_htonl(packet->identification),
+	};
+	return (__u8 *)(fragment + 1);
+}
+
+INLINE __u8 *write_udp_header(__u8 *start, const __u8 *end, const struct packet *packet,
+			      __u16 checksum)
+{
+	struct udphdr *udp = (void *)start;
+
+	if (!start || (__u8 *)(udp + 1) > end)
+		return NULL;
+	udp->source = packet->rule.source_port;
+	udp->dest = packet->rule.destination_port;
+	udp->check = checksum;
+	return (__u8 *)(udp + 1);
+}
+
+/* Whatever follows the datagram in its frame is cut off: no policer has seen it. */
+INLINE bool resize_frame(platform *on, const struct packet *packet)
+{
+	const int trailer_bytes = frame_bytes(on) - packet->udp_offset - packet->udp_bytes;
+	const int spare_bytes = packet->udp_offset - link_header_bytes(&packet->path) -
+				outgoing_header_bytes(packet);
+
+	return (!trailer_bytes || frame_move_end(on, -trailer_bytes)) &&
+	       (!spare_bytes || frame_move_start(on, spare_bytes));
+}
+
+SEPARATE int rewrite(platform *on, struct packet *packet)
+{
+	const struct realm_address *from =
+		packet ? address_at(on, packet->rule.source_address) : NULL;
+
+	if (!from)
+		return DROP_NO_ROUTE;
+
+	const __u16 checksum = outgoing_udp_checksum(on, packet, &from->local);
+
+	if (!resize_frame(on, packet))
+		return DROP_NO_RESOURCES;
+
+	const __u8 *end = frame_end(on);
+	__u8 *next = frame_start(on);
+
+	if (leaves_as_ipv4(packet)) {
+		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IP));
+		next = write_ipv4_header(next, end, packet, &from->local);
+	} else {
+		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IPV6));
+		next = write_ipv6_header(next, end, packet, &from->local);
+	}
+	return write_udp_header(next, end, packet, checksum) ? DROP_NONE : DROP_NO_RESOURCES;
+}

@@ -1,0 +1,50 @@
+/* Where an admitted packet goes: to a wire, to the kernel, or into another of our contexts. */
+#pragma once
+
+#include "count.h"
+#include "flow.h"
+
+INLINE enum drop_reason steer(platform *on, struct packet *packet)
+{
+	if (packet->path.kind == PATH_NONE) {
+		const struct next_hop *next_hop = next_hop_at(on, packet->rule.next_hop);
+
+		if (!next_hop ||
+		    !READ_PUBLISHED(&packet->path, next_hop->path, next_hop->generation))
+			return DROP_NO_RESOURCES;
+	}
+	if (packet->path.kind == PATH_NO_NEIGHBOUR)
+		return DROP_NO_NEIGHBOUR;
+	return packet->path.kind == PATH_NONE ? DROP_NO_ROUTE : DROP_NONE;
+}
+
+/* TS 29.162 9.2.2.2 and 9.2.4: these go no further, and their sender is told. */
+INLINE enum drop_reason check_forwardable(const struct packet *packet)
+{
+	if (packet->source_routed)
+		return DROP_SOURCE_ROUTED;
+	return packet->hop_limit <= 1 ? DROP_TTL_EXPIRED : DROP_NONE;
+}
+
+/* Makes the packet what the next context would have received, had it gone out and come back. */
+SEPARATE int enter_next_context(platform *on, struct packet *packet)
+{
+	if (!packet || packet->contexts_left_behind + 1 >= MAX_CONTEXTS_CROSSED)
+		return DROP_LOOP;
+
+	const struct realm_address *from = address_at(on, packet->rule.source_address);
+	const struct realm_address *to = address_at(on, packet->path.loop_address);
+	const __u16 port = bpf_ntohs(packet->rule.destination_port);
+
+	if (!from || !to || port < to->port_low || port > to->port_high)
+		return DROP_NO_ROUTE;
+	count_relayed(on, packet);
+	packet->source = from->advertised;
+	packet->source_port = packet->rule.source_port;
+	packet->source_address = packet->rule.source_address;
+	packet->flow = to->first_flow + port - to->port_low;
+	packet->ip_bytes = ip_header_bytes(&to->local) + packet->udp_bytes;
+	packet->progress = PROGRESS_NONE;
+	packet->contexts_left_behind++;
+	return DROP_NONE;
+}

@@ -1,0 +1,51 @@
+/* What the XDP program and the workers share besides maps.h. None of it outlives the agent. */
+#pragma once
+
+#include "ip_address.h"
+
+enum {
+	MAX_QUEUES = 1024,	    /* receive queues, over all devices */
+	MAX_LOCAL_ADDRESSES = 512,  /* different ones, over all realms */
+	MAX_XDP_FRAME_BYTES = 3840, /* a page less XDP's headroom; the host takes longer frames */
+};
+
+/* The key of `queue_slots`, whose value indexes `queue_sockets` and `queue_loads`. */
+struct queue_key {
+	__u32 device;
+	__u32 queue;
+};
+
+/*
+ * How many frames wait in a socket's ring. The kernel would drop the excess by itself, but could
+ * neither charge it to a flow nor keep a reserve. Each side writes a cache line of its own.
+ */
+struct queue_load {
+	__u32 diverted;
+	__u32 finished __attribute__((aligned(64)));
+	__u32 limit;	      /* for ordinary flows */
+	__u32 priority_limit; /* 0 in a free slot */
+};
+
+/* What admission found out. It takes the place of the MAC addresses in a frame for a worker. */
+struct stamp {
+	__u32 flow;
+	__u32 interface;
+	__u16 rule_flags;
+	__u8 traffic_class;
+	__u8 contexts_left_behind : 4;
+	__u8 checksum : 4;
+};
+
+_Static_assert(sizeof(struct stamp) == 12, "two MAC addresses");
+
+/* The value of `media_ports`: one bit for each port pair of a local address. */
+struct port_set {
+	__u8 pairs[65536 / 2 / 8];
+};
+
+/* The keys of `host_sockets`. */
+enum ip_version {
+	IP_VERSION_4,
+	IP_VERSION_6,
+	IP_VERSION_COUNT
+};
