@@ -25,7 +25,6 @@ static bool read_metrics(struct config_reader *reader, const struct config_key *
 static const struct config_key media_keys[] = {
 	{ CONFIG_KEY(config_media, attach, config_read_choice),
 	  .choices = "auto, native, generic, external", .fallback = "\"auto\"" },
-	{ CONFIG_NUMBER(config_media, port_rest_ms, 2000, 0, 3600000) },
 	{ CONFIG_NUMBER(config_media, neighbour_probe_s, 5, 1, 3600) },
 	{ CONFIG_FLAG(config_media, zero_traffic_class, false) },
 	{ CONFIG_FLAG(config_media, atomic_fragments, true) },

@@ -99,6 +99,7 @@ struct config_h248 {
 	uint32_t heartbeat_s;	   /* when hangterm/thb has no timerx */
 	uint32_t inactivity_s;	   /* when adid/ipstop has no dt */
 	uint32_t silence_ms;	   /* when it/ito has no mit */
+	uint32_t notify_per_s;	   /* the most Notify commands sent in a second */
 };
 
 struct config_capacity {
@@ -111,7 +112,6 @@ struct config_capacity {
 
 struct config_media {
 	enum attach_mode attach;
-	uint32_t port_rest_ms;
 	uint32_t neighbour_probe_s;
 	uint32_t workers;	 /* slow-path threads; 0 lets the gateway choose */
 	bool force_slow_path;	 /* for tests and measurements */

@@ -24,17 +24,19 @@ static bool is_alphanumeric_or(struct span text, const char *others)
 	for (size_t i = 0; i < text.length; i++)
 		if (!isalnum((unsigned char)text.data[i]) && !strchr(others, text.data[i]))
 			return false;
-	return text.length;
+	return true;
 }
 
 static bool is_domain(struct span text)
 {
-	return is_alphanumeric_or(text, "-.") && isalnum((unsigned char)text.data[0]);
+	return text.length && isalnum((unsigned char)text.data[0]) &&
+	       is_alphanumeric_or(text, "-.");
 }
 
 static bool is_name(struct span text, const char *others)
 {
-	return is_alphanumeric_or(text, others) && isalpha((unsigned char)text.data[0]);
+	return text.length && isalpha((unsigned char)text.data[0]) &&
+	       is_alphanumeric_or(text, others);
 }
 
 /* Nothing, or a colon and a port. */
@@ -230,5 +232,6 @@ const struct config_key config_h248_keys[] = {
 	{ CONFIG_NUMBER(config_h248, heartbeat_s, 1800, 1, DAY_S) },
 	{ CONFIG_NUMBER(config_h248, inactivity_s, 30, 1, DAY_S) },
 	{ CONFIG_NUMBER(config_h248, silence_ms, 30000, 1, HOUR_MS) },
+	{ CONFIG_NUMBER(config_h248, notify_per_s, 2000, 1, 100000) },
 	{ 0 },
 };

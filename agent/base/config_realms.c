@@ -145,10 +145,11 @@ static bool read_ports(struct config_reader *reader, const struct config_key *ke
 	const json_int_t high = json_integer_value(json_array_get(value, 1));
 
 	if (json_array_size(value) != 2 || low < 1 || high < low || high > UINT16_MAX)
-		return config_refuse(reader, value,
-				     "must be the lowest and the highest port, from 1 to 65535, as "
-				     "in %s",
-				     key->fallback);
+		return config_refuse(
+			reader, value,
+			"must be two whole numbers from 1 to 65535, the lower first, as "
+			"in %s",
+			key->fallback);
 	if (low + low % 2 >= high)
 		return config_refuse(reader, value,
 				     "holds no even port with the odd one after it; widen it");
