@@ -28,6 +28,10 @@ struct association_user {
 	void (*release_all)(void *user);
 	/* Ten times a second: the percentage of the control thread's capacity that is asked for. */
 	void (*load)(void *user, unsigned int percent);
+	/* Optional. Whether no context is left, so a controller that is draining can be let go. */
+	bool (*is_idle)(void *user);
+	/* Optional. Whether this context has emergency or priority standing, and so goes first. */
+	bool (*is_urgent)(void *user, uint32_t context_id);
 	void *user;
 };
 
@@ -50,6 +54,8 @@ struct association_status {
 	struct transport_address controller;
 	uint32_t version;
 	uint64_t requests, duplicates, retransmissions, syntax_errors, strangers, timeouts;
+	uint64_t pendings, overflows, registrations;
+	size_t waiting_requests, unanswered_requests;
 };
 
 struct association *association_open(const struct config *config, struct event_base *base,
