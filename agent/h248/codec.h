@@ -29,6 +29,7 @@ struct h248_syntax_error {
 	struct failure failure;	 /* with line, column and what was due */
 	enum h248_token within;	 /* TRANSACTION, REPLY, PENDING, RESPONSE_ACK, SEGMENT or none */
 	uint32_t transaction_id; /* 0 if it could not be read */
+	bool truncated;		 /* the text ended where more was due */
 };
 
 enum h248_style {
@@ -42,6 +43,11 @@ enum h248_style {
  */
 bool h248_decode(struct span text, struct h248_arena *arena, struct h248_message *message,
 		 struct h248_syntax_error *error);
+
+/* Decodes one request as a person writes it: a Transaction or one action, with or without header.
+ */
+bool h248_decode_request(struct span text, struct h248_arena *arena, struct h248_node *transaction,
+			 struct h248_syntax_error *error);
 
 /* A RESPONSE_ACK holds numbered VALUEs, or VALUEs with H248_RANGE that hold two of those. */
 void h248_encode_header(struct buffer *out, uint32_t version, struct span mid,

@@ -127,13 +127,12 @@ static bool decode_braces(struct scanner *scanner, const struct h248_rule *rule,
 static bool check_room(struct scanner *scanner)
 {
 	return !scanner->arena->exhausted ||
-	       refuse(scanner->failure, H248_ERROR_NO_RESOURCES,
+	       refuse(&scanner->error->failure, H248_ERROR_NO_RESOURCES,
 		      "the message has too many elements to decode; send it in smaller parts");
 }
 
 /* A transaction joins the message only once it is whole. */
-static bool decode_transaction(struct scanner *scanner, struct h248_message *message,
-			       struct h248_syntax_error *error)
+static bool decode_transaction(struct scanner *scanner, struct h248_message *message)
 {
 	const struct span word = scan_word(scanner);
 	const struct h248_rule *rule = h248_find_rule(SCOPE_MESSAGE, word);
@@ -149,8 +148,8 @@ static bool decode_transaction(struct scanner *scanner, struct h248_message *mes
 	struct h248_node *node = h248_add(scanner->arena, NULL, rule->token);
 
 	if (!check_room(scanner) || !good) {
-		error->within = transaction.token;
-		error->transaction_id = transaction.number;
+		scanner->error->within = transaction.token;
+		scanner->error->transaction_id = transaction.number;
 		return false;
 	}
 	*node = transaction;
@@ -159,20 +158,27 @@ static bool decode_transaction(struct scanner *scanner, struct h248_message *mes
 	return true;
 }
 
-static bool decode_body(struct scanner *scanner, struct h248_message *message,
-			struct h248_syntax_error *error)
+static struct span peek_word(struct scanner *scanner)
 {
-	const char *start = scanner->at;
-	const bool is_error = h248_token_is(scan_word(scanner), H248_ERROR);
+	const struct span word = scan_word(scanner);
 
-	scanner->at = start;
-	if (is_error)
+	scanner->at = word.data;
+	return word;
+}
+
+static bool expect_end(struct scanner *scanner)
+{
+	return scan_is_at_end(scanner) ||
+	       scan_expected(scanner, scanner->at, "the end of the message");
+}
+
+static bool decode_body(struct scanner *scanner, struct h248_message *message)
+{
+	if (h248_token_is(peek_word(scanner), H248_ERROR))
 		return decode_element(scanner, SCOPE_ERROR, &message->body) &&
-		       check_room(scanner) &&
-		       (scan_is_at_end(scanner) ||
-			scan_expected(scanner, scanner->at, "the end of the message"));
+		       check_room(scanner) && expect_end(scanner);
 	do {
-		if (!decode_transaction(scanner, message, error))
+		if (!decode_transaction(scanner, message))
 			return false;
 	} while (!scan_is_at_end(scanner));
 	return true;
@@ -227,29 +233,59 @@ static bool decode_header(struct scanner *scanner, struct h248_message *message)
 	if (!scan_mid(scanner, &message->mid))
 		return false;
 	if (version < 1 || version > H248_HIGHEST_VERSION)
-		return refuse(scanner->failure, H248_ERROR_VERSION,
+		return refuse(&scanner->error->failure, H248_ERROR_VERSION,
 			      "version %u is not supported; use 1 to %d", version,
 			      H248_HIGHEST_VERSION);
 	return true;
 }
 
-bool h248_decode(struct span text, struct h248_arena *arena, struct h248_message *message,
-		 struct h248_syntax_error *error)
+static struct scanner scanner_on(struct span text, struct h248_arena *arena,
+				 struct h248_syntax_error *error)
 {
 	if (!text.length)
 		text = SPAN("");
-
-	struct scanner scanner = {
+	error->within = H248_NO_TOKEN;
+	error->transaction_id = 0;
+	error->truncated = false;
+	return (struct scanner){
 		.text = text,
 		.at = text.data,
 		.end = text.data + text.length,
 		.arena = arena,
-		.failure = &error->failure,
+		.error = error,
 		.syntax_code = H248_ERROR_MESSAGE_SYNTAX,
 	};
+}
+
+bool h248_decode(struct span text, struct h248_arena *arena, struct h248_message *message,
+		 struct h248_syntax_error *error)
+{
+	struct scanner scanner = scanner_on(text, arena, error);
 
 	*message = (struct h248_message){ 0 };
-	error->within = H248_NO_TOKEN;
-	error->transaction_id = 0;
-	return decode_header(&scanner, message) && decode_body(&scanner, message, error);
+	return decode_header(&scanner, message) && decode_body(&scanner, message);
+}
+
+bool h248_decode_request(struct span text, struct h248_arena *arena, struct h248_node *transaction,
+			 struct h248_syntax_error *error)
+{
+	struct scanner scanner = scanner_on(text, arena, error);
+	struct h248_message message = { 0 };
+	struct span word = peek_word(&scanner);
+
+	if (span_contains(word, '/') || h248_token_is(word, H248_AUTHENTICATION)) {
+		if (!decode_header(&scanner, &message))
+			return false;
+		word = peek_word(&scanner);
+	}
+	*transaction = (struct h248_node){ .token = H248_TRANSACTION };
+	if (h248_token_is(word, H248_CONTEXT))
+		return decode_element(&scanner, SCOPE_TRANSACTION, transaction) &&
+		       check_room(&scanner) && expect_end(&scanner);
+	if (!h248_token_is(word, H248_TRANSACTION))
+		return scan_expected(&scanner, word.data, "Transaction or Context");
+	if (!decode_transaction(&scanner, &message))
+		return false;
+	*transaction = *message.body.child;
+	return expect_end(&scanner);
 }

@@ -197,16 +197,26 @@ static bool decode_error(struct scanner *scanner, struct h248_node *node)
 	       scan_expect(scanner, '}');
 }
 
-/* Only its `=` tells a triple's stream from a next triple whose first termination is named ST. */
-static bool decode_triple_stream(struct scanner *scanner, struct h248_node *triple)
+/* A stream or a direction extension may follow the direction; anything else starts a new triple. */
+static bool decode_triple_options(struct scanner *scanner, struct h248_node *triple)
 {
-	const char *start = scanner->at;
+	static const enum h248_token options[] = { H248_STREAM, H248_ONEWAY_EXTERNAL,
+						   H248_ONEWAY_BOTH, H248_NO_TOKEN };
+	const char *end = scanner->at;
 
-	if (scan_accept(scanner, ',') && h248_token_is(scan_word(scanner), H248_STREAM) &&
-	    scan_peek(scanner) == '=')
-		return decode_number(scanner, UINT16_MAX,
-				     h248_add(scanner->arena, triple, H248_STREAM));
-	scanner->at = start;
+	while (scan_accept(scanner, ',')) {
+		const enum h248_token token = h248_token_among(scan_word(scanner), options);
+
+		if (!token || (token == H248_STREAM && scan_peek(scanner) != '='))
+			break;
+
+		struct h248_node *option = h248_add(scanner->arena, triple, token);
+
+		if (token == H248_STREAM && !decode_number(scanner, UINT16_MAX, option))
+			return false;
+		end = scanner->at;
+	}
+	scanner->at = end;
 	return true;
 }
 
@@ -221,7 +231,7 @@ static bool decode_triple(struct scanner *scanner, const struct h248_rule *rule,
 	h248_add_value(scanner->arena, node, H248_VALUE, second);
 	node->value = (struct span){ 0 };
 	return scan_expect(scanner, ',') && decode_keyword(scanner, rule, node) &&
-	       decode_triple_stream(scanner, node);
+	       decode_triple_options(scanner, node);
 }
 
 static bool decode_acknowledged(struct scanner *scanner, struct h248_node *node)

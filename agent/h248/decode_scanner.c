@@ -3,8 +3,6 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#include "h248/codec.h"
-
 enum {
 	MAX_QUOTED_IN_ERROR = 64
 };
@@ -262,7 +260,8 @@ bool scan_refuse(struct scanner *scanner, const char *place, int code, const cha
 		line += *at == '\r' || at == scanner->text.data || at[-1] != '\r';
 		line_start = at + 1;
 	}
-	return refuse(scanner->failure, code, "line %u, column %td: %s", line,
+	scanner->error->truncated = place == scanner->end;
+	return refuse(&scanner->error->failure, code, "line %u, column %td: %s", line,
 		      place - line_start + 1, problem);
 }
 

@@ -4,14 +4,13 @@
  */
 #pragma once
 
-#include "base/failure.h"
-#include "h248/message.h"
+#include "h248/codec.h"
 
 struct scanner {
 	struct span text;
 	const char *at, *end;
 	struct h248_arena *arena;
-	struct failure *failure;
+	struct h248_syntax_error *error;
 	int syntax_code; /* the error that bad syntax draws here */
 	unsigned int nesting;
 };

@@ -8,12 +8,24 @@ struct printer {
 	unsigned int depth;
 };
 
-/* Decoders that tokenize before they parse, as Erlang's does, take these for keywords anywhere. */
+/* Decoders that tokenize before they parse, as Erlang's does, refuse these as bare values. */
+/* clang-format off */
 static const enum h248_token reserved_words[] = {
-	H248_AND_LOGIC,	      H248_BOTHWAY,	 H248_BUFFER,	 H248_CONTEXT_ATTR,
-	H248_CONTEXT_LIST,    H248_DIGIT_MAP,	 H248_EMERGENCY, H248_EMERGENCY_OFF,
-	H248_EMERGENCY_VALUE, H248_EVENT_BUFFER, H248_NO_TOKEN,
+	H248_DELETE, H248_DIGIT_MAP, H248_EVENT_BUFFER, H248_MEDIA, H248_MODEM, H248_MUX,
+	H248_OBSERVED_EVENTS, H248_PACKAGES, H248_SIGNALS, H248_STATISTICS, H248_NO_TOKEN
 };
+
+static const enum h248_token reserved_in_version_3[] = {
+	H248_AND_LOGIC, H248_BOTHWAY, H248_BUFFER, H248_CONTEXT_ATTR, H248_CONTEXT_LIST,
+	H248_EMERGENCY, H248_EMERGENCY_OFF, H248_EMERGENCY_VALUE, H248_EXTERNAL, H248_IEPS,
+	H248_IMMEDIATE_NOTIFY, H248_INTERNAL, H248_INTERSIGNAL, H248_ISOLATE, H248_ITERATION,
+	H248_MODE, H248_MODIFY, H248_MOVE, H248_NEVER_NOTIFY, H248_NX64K, H248_ONEWAY,
+	H248_ONEWAY_BOTH, H248_ONEWAY_EXTERNAL, H248_OR_LOGIC, H248_PRIORITY,
+	H248_REGULATED_NOTIFY, H248_RESERVED_GROUP, H248_RESERVED_VALUE, H248_RESET_EVENTS,
+	H248_SEGMENT, H248_SEGMENTATION_COMPLETE, H248_SERVICE_CHANGE_INC, H248_SERVICE_STATES,
+	H248_SUBTRACT, H248_TOPOLOGY, H248_NO_TOKEN
+};
+/* clang-format on */
 
 static void print_node(struct printer *printer, const struct h248_node *node);
 
@@ -77,16 +89,17 @@ static void put_quoted(struct printer *printer, struct span text)
 	put(printer, '"');
 }
 
-static bool needs_quotes(struct span value)
+static bool needs_quotes(struct span value, uint32_t version)
 {
 	if (!value.length || h248_word_length(value) != value.length)
 		return true;
 	if (value.data[0] >= '0' && value.data[0] <= '9')
-		return h248_is_time_stamp(value);
+		return version >= 3 && h248_is_time_stamp(value);
 	while (value.length > 2 && (span_is((struct span){ value.data, 2 }, "O-") ||
 				    span_is((struct span){ value.data, 2 }, "W-")))
 		value = span_after(value, 2);
-	return h248_token_among(value, reserved_words);
+	return h248_token_among(value, reserved_words) ||
+	       (version >= 3 && h248_token_among(value, reserved_in_version_3));
 }
 
 /* The grammar's VALUE, which alone may be quoted. */
@@ -94,7 +107,7 @@ static void print_value(struct printer *printer, const struct h248_node *node)
 {
 	if (node->flags & H248_NUMBERED)
 		buffer_add_number(printer->out, node->number);
-	else if ((node->flags & H248_QUOTED) || needs_quotes(node->value))
+	else if ((node->flags & H248_QUOTED) || needs_quotes(node->value, printer->version))
 		put_quoted(printer, node->value);
 	else
 		buffer_add(printer->out, node->value);
@@ -203,18 +216,18 @@ static void print_word(struct printer *printer, const struct h248_node *node)
 
 static void print_triple(struct printer *printer, const struct h248_node *triple)
 {
-	const struct h248_node *stream = h248_find(triple, H248_STREAM);
-
-	h248_for_each(termination, triple) {
-		if (termination == stream)
+	h248_for_each(child, triple) {
+		if (child->token != H248_VALUE)
 			continue;
-		buffer_add(printer->out, termination->value);
+		buffer_add(printer->out, child->value);
 		put_comma(printer);
 	}
 	put_token(printer, triple->keyword);
-	if (stream) {
+	h248_for_each(child, triple) {
+		if (child->token == H248_VALUE)
+			continue;
 		put_comma(printer);
-		print_node(printer, stream);
+		print_node(printer, child);
 	}
 }
 
@@ -368,7 +381,8 @@ void h248_encode_node(struct buffer *out, const struct h248_node *node, uint32_t
 	struct printer printer = { .out = out, .version = version, .pretty = style == H248_PRETTY };
 
 	print_node(&printer, node);
-	/* A segment reply ends in a word: white space must part it from what follows, if anything. */
+	/* A segment reply ends in a word: white space must part it from what follows, if anything.
+	 */
 	if (node->token == H248_SEGMENT ? node->next != NULL : printer.pretty)
 		put(&printer, '\n');
 }

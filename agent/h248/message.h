@@ -24,6 +24,7 @@
  *   A=[t1,t2], MD[V18,V22]   H248_SUBLIST, and the list with its brackets in `value`
  *   AV=Context{t1,t2}        keyword CONTEXT, and VALUE children or an ERROR
  *   P=9/2/END, SM=9/2/END    the segment number in `value`, and keyword SEGMENTATION_COMPLETE
+ *   TP{t1,t2,OW,OWB}         the direction extension is a bare child of the TRIPLE
  *   DM=plan{(0|1x)}          `name` and `value`, either of which may be missing
  *   NC={TO,IBE}, CLT={1,2}   H248_ALTERNATIVES, and children that are bare tokens or VALUEs
  */

@@ -20,6 +20,7 @@
 	X(CONTEXT_AUDIT,          "ContextAudit",           "CA") \
 	X(CONTEXT_LIST,           "ContextList",            "CLT") \
 	X(DELAY,                  "Delay",                  "DL") \
+	X(DELETE,                 "Delete",                 "DE") \
 	X(DIGIT_MAP,              "DigitMap",               "DM") \
 	X(DIRECTION,              "SPADirection",           "SPADI") \
 	X(DISCONNECTED,           "Disconnected",           "DC") \
@@ -65,6 +66,7 @@
 	X(NEVER_NOTIFY,           "NeverNotify",            "NBNN") \
 	X(NOTIFY,                 "Notify",                 "N") \
 	X(NOTIFY_COMPLETION,      "NotifyCompletion",       "NC") \
+	X(NX64K,                  "Nx64Kservice",           "N64") \
 	X(OBSERVED_EVENTS,        "ObservedEvents",         "OE") \
 	X(OFF,                    "OFF",                    "OFF") \
 	X(ON,                     "ON",                     "ON") \
