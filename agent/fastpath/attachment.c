@@ -1,0 +1,130 @@
+#include "fastpath/attachment.h"
+
+#include <errno.h>
+
+bool attachment_possible(const struct link *link, struct failure *failure)
+{
+	const struct program_name name = hook_program_name(link->xdp_program);
+
+	if (!name.text[0] || strcmp(name.text, HOOK_PROGRAM_NAME) == 0 ||
+	    strcmp(name.text, DISPATCHER_PROGRAM_NAME) == 0)
+		return true;
+	return fail(
+		failure,
+		"%s already has the XDP program %s (id %u), outside libxdp's dispatcher; load it with xdp-loader to share the device, or remove it with `ip link set dev %s %s off`",
+		link->name, name.text, link->xdp_program, link->name,
+		link->xdp_mode == HOOK_NATIVE ? "xdpdrv" : "xdpgeneric");
+}
+
+bool attachment_is_adopted(const struct attachment *attachment)
+{
+	return attachment->hook && !attachment->hook->attached;
+}
+
+bool attachment_is_ours(const struct attachment *attachment, const struct attach_tools *tools)
+{
+	if (attachment->hook)
+		return attachment->hook->attached;
+	return tools->wish != ATTACH_EXTERNAL && !attachment->switched_off &&
+	       !attachment->link.xdp_program;
+}
+
+void attachment_release(struct attachment *attachment, const struct attach_tools *tools)
+{
+	hook_release(attachment->hook, tools->program, tools->netlink);
+	dispatcher_leave(attachment->seat);
+	attachment->hook = NULL;
+	attachment->seat = NULL;
+	attachment->mode = HOOK_NONE;
+}
+
+static bool still_runs(const struct attachment *attachment, const struct link *link)
+{
+	if (attachment->seat)
+		return dispatcher_still_seats(attachment->seat);
+	return attachment->hook->id == link->xdp_program && attachment->mode == link->xdp_mode;
+}
+
+static bool take_place(struct attachment *attachment, const struct attach_tools *tools,
+		       struct failure *failure)
+{
+	const struct link *link = &attachment->link;
+	const struct program_name name = hook_program_name(link->xdp_program);
+	const bool invited_only = tools->wish == ATTACH_EXTERNAL || attachment->switched_off;
+
+	if (strcmp(name.text, HOOK_PROGRAM_NAME) == 0)
+		attachment->hook = hook_adopt(tools->program, link, failure);
+	else if (strcmp(name.text, DISPATCHER_PROGRAM_NAME) != 0)
+		return tools->wish == ATTACH_EXTERNAL || attachment_possible(link, failure);
+	else if (invited_only && !dispatcher_has_hook(link))
+		return true;
+	else
+		attachment->seat = dispatcher_join(tools->program, link, failure);
+	if (!attachment->hook && !attachment->seat)
+		return false;
+	attachment->mode = link->xdp_mode;
+	attachment->switched_off = false;
+	return !attachment->hook || hook_pin(attachment->hook, tools->program, failure);
+}
+
+bool attachment_observe(struct attachment *attachment, const struct attach_tools *tools,
+			const struct link *link, struct failure *failure)
+{
+	attachment->link = *link;
+	if (attachment->mode && !still_runs(attachment, link)) {
+		attachment_release(attachment, tools);
+		attachment->switched_off = true;
+	}
+	return attachment->mode || !link->xdp_program || take_place(attachment, tools, failure);
+}
+
+/* Drivers refuse an MTU with all sorts of errors, but only the kernel's core words it like this. */
+static bool lacks_native_xdp(const struct failure *refusal)
+{
+	return refusal->code == EOPNOTSUPP && strstr(refusal->text, "in native mode");
+}
+
+static bool explain_refusal(struct attachment *attachment, const struct attach_tools *tools,
+			    enum hook_mode mode, const struct failure *refusal,
+			    struct failure *failure)
+{
+	const struct link *link = &attachment->link;
+
+	if (mode == HOOK_GENERIC)
+		return fail(failure, "%s: cannot attach generic XDP: %s", link->name,
+			    refusal->text);
+	if (link->mtu > ETH_DATA_LEN && !lacks_native_xdp(refusal))
+		return fail(
+			failure,
+			"%s: its driver refuses native XDP at MTU %u: %s; lower the MTU, or set media.attach to \"generic\"",
+			link->name, link->mtu, refusal->text);
+	if (tools->wish == ATTACH_NATIVE)
+		return fail(
+			failure,
+			"%s: cannot attach native XDP: %s; set media.attach to \"auto\" to fall back to generic XDP",
+			link->name, refusal->text);
+	failure_set(&attachment->no_native, 0, "%s refuses native XDP: %s", link->name,
+		    refusal->text);
+	return true;
+}
+
+bool attachment_attach(struct attachment *attachment, const struct attach_tools *tools,
+		       enum hook_mode mode, struct failure *failure)
+{
+	const struct link *link = &attachment->link;
+	struct failure refusal;
+
+	if (attachment->mode == mode || !attachment_is_ours(attachment, tools))
+		return true;
+	attachment_release(attachment, tools);
+	attachment->link.xdp_program = 0;
+	attachment->hook =
+		hook_attach(tools->program, tools->netlink, link->index, mode, false, &refusal);
+	if (!attachment->hook && mode == HOOK_NATIVE && !lacks_native_xdp(&refusal))
+		attachment->hook = hook_attach(tools->program, tools->netlink, link->index, mode,
+					       true, &refusal);
+	if (!attachment->hook)
+		return explain_refusal(attachment, tools, mode, &refusal, failure);
+	attachment->mode = mode;
+	return hook_pin(attachment->hook, tools->program, failure);
+}

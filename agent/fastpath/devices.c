@@ -1,0 +1,318 @@
+#include "fastpath/devices.h"
+
+#include <stdlib.h>
+
+#include "fastpath/attachment.h"
+#include "fastpath/silent_loss.h"
+
+/* Each failure in here has an empty text while there is nothing to say. */
+struct device_state {
+	struct attachment attachment;
+	bool tags_exposed;
+	bool probed; /* since it last gained its carrier */
+	struct failure no_redirect;
+	struct failure fault;
+
+	/* What the operator was last told. */
+	enum hook_mode reported_mode;
+	bool reported_adopted;
+	struct failure reason;
+};
+
+struct devices {
+	struct attach_tools tools;
+	struct loss_probe probe;
+	struct device_state each[MAX_DEVICES];
+	size_t count;
+	bool started;
+};
+
+static const char *const mode_names[] = {
+	[HOOK_NONE] = "none",
+	[HOOK_NATIVE] = "native",
+	[HOOK_GENERIC] = "generic",
+};
+
+static struct device_state *find_state(struct devices *devices, uint32_t index)
+{
+	for (size_t i = 0; i < devices->count; i++)
+		if (devices->each[i].attachment.link.index == index)
+			return &devices->each[i];
+	return NULL;
+}
+
+static bool layout_has(const struct layout *layout, uint32_t index)
+{
+	for (size_t i = 0; i < layout->device_count; i++)
+		if (layout->devices[i].link->index == index)
+			return true;
+	return false;
+}
+
+static void forget_departed(struct devices *devices, const struct layout *layout)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < devices->count; i++) {
+		struct device_state *state = &devices->each[i];
+
+		if (layout_has(layout, state->attachment.link.index))
+			devices->each[kept++] = *state;
+		else
+			attachment_release(&state->attachment, &devices->tools);
+	}
+	devices->count = kept;
+}
+
+static bool can_probe(const struct devices *devices, const struct device_state *state)
+{
+	const struct attachment *attachment = &state->attachment;
+
+	if (!attachment->link.up || (state->probed && !devices->probe.netdev_family))
+		return false;
+	return attachment->link.kind == LINK_VETH || attachment->mode == HOOK_NATIVE;
+}
+
+/* True if the verdict has changed. One that cannot be renewed stands. */
+static bool probe_redirect(struct devices *devices, struct device_state *state)
+{
+	const bool arrived = !state->no_redirect.text[0];
+
+	state->probed &= state->attachment.link.up;
+	if (!can_probe(devices, state))
+		return false;
+	state->probed = true;
+	state->no_redirect.text[0] = '\0';
+	return redirect_arrives(&devices->probe, &state->attachment.link, &state->no_redirect) !=
+	       arrived;
+}
+
+static bool takes_redirect(const struct device_state *state)
+{
+	return !state->no_redirect.text[0] &&
+	       (state->attachment.link.kind == LINK_VETH || state->attachment.mode == HOOK_NATIVE);
+}
+
+/* Whether some device rules native XDP out for all of them, and why. */
+static bool find_obstacle(const struct devices *devices, struct failure *why)
+{
+	for (size_t i = 0; i < devices->count; i++) {
+		const struct device_state *state = &devices->each[i];
+		const struct attachment *attachment = &state->attachment;
+
+		if (attachment->no_native.text[0])
+			*why = attachment->no_native;
+		else if (state->no_redirect.text[0])
+			*why = state->no_redirect;
+		else if (attachment->mode == HOOK_GENERIC && !takes_redirect(state) &&
+			 !attachment_is_ours(attachment, &devices->tools))
+			failure_set(why, 0,
+				    "%s was given generic XDP, and so takes no native redirect",
+				    attachment->link.name);
+		else
+			continue;
+		return true;
+	}
+	return false;
+}
+
+static enum hook_mode choose_mode(const struct devices *devices, struct failure *why)
+{
+	if (devices->tools.wish == ATTACH_GENERIC) {
+		failure_set(why, 0, "media.attach is \"generic\"");
+		return HOOK_GENERIC;
+	}
+	return devices->tools.wish == ATTACH_AUTO && find_obstacle(devices, why) ? HOOK_GENERIC
+										 : HOOK_NATIVE;
+}
+
+static void observe(struct devices *devices, const struct device *device)
+{
+	struct device_state *state = find_state(devices, device->link->index);
+
+	if (!state) {
+		state = &devices->each[devices->count++];
+		*state = (struct device_state){ 0 };
+	}
+	state->fault.text[0] = '\0';
+	attachment_observe(&state->attachment, &devices->tools, device->link, &state->fault);
+	if (device->tagged && !state->tags_exposed)
+		expose_vlan_tags(&devices->probe, device->link, true);
+	state->tags_exposed = device->tagged;
+	probe_redirect(devices, state);
+}
+
+/* Stops as soon as a device turns out to rule this mode out. */
+static bool attach_all(struct devices *devices, enum hook_mode mode)
+{
+	struct failure why;
+
+	for (size_t i = 0; i < devices->count; i++) {
+		struct device_state *state = &devices->each[i];
+
+		if (!state->fault.text[0])
+			attachment_attach(&state->attachment, &devices->tools, mode, &state->fault);
+		probe_redirect(devices, state);
+		if (mode == HOOK_NATIVE && choose_mode(devices, &why) != mode)
+			return false;
+	}
+	return true;
+}
+
+static bool any_native(const struct devices *devices)
+{
+	for (size_t i = 0; i < devices->count; i++)
+		if (devices->each[i].attachment.mode == HOOK_NATIVE)
+			return true;
+	return false;
+}
+
+static uint16_t binding_flags(const struct devices *devices, const struct device_state *state)
+{
+	return (state->attachment.mode == HOOK_GENERIC ? BINDING_GENERIC : 0) |
+	       (any_native(devices) && !takes_redirect(state) ? BINDING_NO_REDIRECT : 0);
+}
+
+/* Empty if all is as good as it can be. */
+static struct failure explain(const struct devices *devices, const struct device_state *state)
+{
+	const struct attachment *attachment = &state->attachment;
+	struct failure reason = { 0 };
+
+	if (state->fault.text[0])
+		reason = state->fault;
+	else if (!attachment->mode)
+		failure_set(
+			&reason, 0,
+			"%s, so no media is relayed from it; run `ip link set dev %s xdp obj iqgate.bpf.o sec xdp`",
+			attachment->switched_off ? "the program was taken off"
+						 : "media.attach is \"external\"",
+			attachment->link.name);
+	else if (binding_flags(devices, state) & BINDING_NO_REDIRECT)
+		failure_set(&reason, 0, "media leaves by the slow path: %s",
+			    state->no_redirect.text[0]
+				    ? state->no_redirect.text
+				    : "it has generic XDP while another device has native");
+	else if (attachment->mode == HOOK_GENERIC &&
+		 attachment_is_ours(attachment, &devices->tools))
+		choose_mode(devices, &reason);
+	else if (attachment->mode == HOOK_GENERIC)
+		failure_set(&reason, 0, "%s was attached in generic mode",
+			    attachment->seat ? "the dispatcher" : "the hook");
+	return reason;
+}
+
+static void report(const struct devices *devices, struct device_state *state)
+{
+	const struct attachment *attachment = &state->attachment;
+	const struct failure reason = explain(devices, state);
+	const bool adopted = attachment_is_adopted(attachment);
+	const char *how = adopted ? ", adopted" : attachment->seat ? ", in the dispatcher" : "";
+
+	if (state->reported_mode == attachment->mode && state->reported_adopted == adopted &&
+	    strcmp(state->reason.text, reason.text) == 0)
+		return;
+	state->reported_mode = attachment->mode;
+	state->reported_adopted = adopted;
+	state->reason = reason;
+	if (state->fault.text[0])
+		log_error("%s", reason.text);
+	else if (reason.text[0])
+		log_warning("%s: %s XDP%s: %s", attachment->link.name,
+			    attachment->mode ? mode_names[attachment->mode] : "no", how,
+			    reason.text);
+	else
+		log_info("%s: native XDP%s", attachment->link.name, how);
+}
+
+static bool finish_start(struct devices *devices, struct failure *failure)
+{
+	hook_unpin_all(devices->tools.program);
+	for (size_t i = 0; i < devices->count; i++) {
+		const struct device_state *state = &devices->each[i];
+
+		if (state->fault.text[0])
+			return fail(failure, "%s", state->fault.text);
+		if (state->attachment.hook &&
+		    !hook_pin(state->attachment.hook, devices->tools.program, failure))
+			return false;
+	}
+	devices->started = true;
+	return true;
+}
+
+bool devices_update(struct devices *devices, struct layout *layout, struct failure *failure)
+{
+	struct failure why;
+
+	forget_departed(devices, layout);
+	for (size_t i = 0; i < layout->device_count; i++)
+		observe(devices, &layout->devices[i]);
+	if (!attach_all(devices, choose_mode(devices, &why)))
+		attach_all(devices, HOOK_GENERIC);
+	if (!devices->started && !finish_start(devices, failure))
+		return false;
+	for (size_t i = 0; i < layout->device_count; i++) {
+		struct device_state *state = find_state(devices, layout->devices[i].link->index);
+
+		layout->devices[i].binding_flags = binding_flags(devices, state);
+		report(devices, state);
+	}
+	return true;
+}
+
+bool devices_patrol(struct devices *devices)
+{
+	bool changed = false;
+
+	for (size_t i = 0; i < devices->count; i++) {
+		struct device_state *state = &devices->each[i];
+
+		if (state->attachment.hook)
+			hook_refill(state->attachment.hook);
+		changed |= probe_redirect(devices, state);
+	}
+	return changed;
+}
+
+bool devices_status(const struct devices *devices, size_t index, struct device_status *status)
+{
+	const struct device_state *state;
+
+	if (index >= devices->count)
+		return false;
+	state = &devices->each[index];
+	*status = (struct device_status){
+		.xdp = mode_names[state->attachment.mode],
+		.reason = state->reason.text[0] ? state->reason.text : NULL,
+		.adopted = attachment_is_adopted(&state->attachment),
+	};
+	memcpy(status->name, state->attachment.link.name, sizeof(status->name));
+	return true;
+}
+
+struct devices *devices_new(const struct config *config, struct program *program,
+			    struct netlink *netlink, struct failure *failure)
+{
+	struct devices *devices = calloc(1, sizeof(*devices));
+
+	if (!devices) {
+		failure_set(failure, 0, "no memory for the devices");
+		return NULL;
+	}
+	devices->tools = (struct attach_tools){ program, netlink, config->media.attach };
+	if (loss_probe_open(&devices->probe, netlink, failure))
+		return devices;
+	devices_free(devices);
+	return NULL;
+}
+
+void devices_free(struct devices *devices)
+{
+	if (!devices)
+		return;
+	for (size_t i = 0; i < devices->count; i++)
+		attachment_release(&devices->each[i].attachment, &devices->tools);
+	loss_probe_close(&devices->probe);
+	free(devices);
+}

@@ -1,0 +1,27 @@
+/*
+ * The relay on all the devices of a layout. It chooses one XDP mode for them together, because
+ * native XDP loses what it redirects to a device that cannot take it.
+ */
+#pragma once
+
+#include "fastpath/fastpath.h"
+#include "fastpath/layout.h"
+#include "fastpath/program.h"
+
+struct devices;
+
+/* Borrows all that it is given. */
+struct devices *devices_new(const struct config *config, struct program *program,
+			    struct netlink *netlink, struct failure *failure);
+void devices_free(struct devices *devices);
+
+/*
+ * Attaches, adopts and lets go to match the layout, and fills in the layout's binding flags. The
+ * first call gives up at a failure; later ones log it, go on, and return true.
+ */
+bool devices_update(struct devices *devices, struct layout *layout, struct failure *failure);
+
+/* Looks after what the kernel does not announce. True if devices_update is due. */
+bool devices_patrol(struct devices *devices);
+
+bool devices_status(const struct devices *devices, size_t index, struct device_status *status);

@@ -1,0 +1,184 @@
+#include "fastpath/hook.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "iqgate.skel.h"
+
+#define PIN_PREFIX "jump_"
+
+static const uint32_t relay_slot = 0;
+
+struct pin_name {
+	char text[sizeof(PIN_PREFIX "4294967295")];
+};
+
+static struct pin_name pin_name(const struct hook *hook)
+{
+	struct pin_name name;
+
+	snprintf(name.text, sizeof(name.text), PIN_PREFIX "%u", hook->device);
+	return name;
+}
+
+static bool describe(int program, struct bpf_prog_info *information)
+{
+	uint32_t size = sizeof(*information);
+
+	return bpf_obj_get_info_by_fd(program, information, &size) == 0;
+}
+
+static bool fill(struct hook *hook, int relay)
+{
+	hook->relay = relay;
+	return bpf_map_update_elem(hook->jump_table, &relay_slot, &relay, BPF_ANY) == 0;
+}
+
+static void destroy(struct hook *hook)
+{
+	if (hook->jump_table >= 0)
+		close(hook->jump_table);
+	if (hook->program >= 0)
+		close(hook->program);
+	free(hook);
+}
+
+/* Owns the descriptor from here on. Returns NULL with errno set. */
+static struct hook *hook_on(uint32_t device, int program)
+{
+	uint32_t table_id = 0;
+	struct bpf_prog_info information = { .nr_map_ids = 1, .map_ids = (uintptr_t)&table_id };
+	struct hook *hook;
+
+	if (program < 0)
+		return NULL;
+	hook = malloc(sizeof(*hook));
+	if (!hook) {
+		close(program);
+		return NULL;
+	}
+	*hook = (struct hook){ .device = device, .program = program, .jump_table = -1 };
+	if (describe(program, &information))
+		hook->jump_table = bpf_map_get_fd_by_id(table_id);
+	hook->id = information.id;
+	if (hook->jump_table >= 0)
+		return hook;
+	destroy(hook);
+	return NULL;
+}
+
+static struct hook *load(uint32_t device, bool jumbo)
+{
+	struct iqgate_bpf *object = iqgate_bpf__open();
+	struct hook *hook = NULL;
+
+	if (!object)
+		return NULL;
+	bpf_program__set_flags(object->progs.iqgate_hook, jumbo ? BPF_F_XDP_HAS_FRAGS : 0);
+	if (iqgate_bpf__load(object) == 0)
+		hook = hook_on(device, fcntl(bpf_program__fd(object->progs.iqgate_hook),
+					     F_DUPFD_CLOEXEC, 0));
+	iqgate_bpf__destroy(object);
+	return hook;
+}
+
+/* Only replaces `expected`, so that it never disturbs another's program. -1 stands for none. */
+static int set_program(struct netlink *netlink, uint32_t device, enum hook_mode mode, int program,
+		       int expected)
+{
+	const struct ifinfomsg header = { .ifi_index = device };
+	struct nlmsghdr *message =
+		netlink_begin(netlink, RTM_SETLINK, NLM_F_ACK, &header, sizeof(header));
+	struct nlattr *nest = mnl_attr_nest_start(message, IFLA_XDP);
+
+	mnl_attr_put_u32(message, IFLA_XDP_FD, program);
+	mnl_attr_put_u32(message, IFLA_XDP_EXPECTED_FD, expected);
+	mnl_attr_put_u32(message, IFLA_XDP_FLAGS,
+			 XDP_FLAGS_REPLACE |
+				 (mode == HOOK_NATIVE ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE));
+	mnl_attr_nest_end(message, nest);
+	return netlink_ask(netlink, NULL, NULL);
+}
+
+struct hook *hook_attach(struct program *program, struct netlink *netlink, uint32_t device,
+			 enum hook_mode mode, bool jumbo, struct failure *failure)
+{
+	struct hook *hook = load(device, jumbo);
+	int error;
+
+	if (!hook || !fill(hook, program_relay(program, jumbo))) {
+		failure_set(failure, errno, "cannot load the hook: %s", strerror(errno));
+	} else if ((error = set_program(netlink, device, mode, hook->program, -1))) {
+		failure_set(failure, error, "%s", netlink->explanation);
+	} else {
+		hook->attached = mode;
+		return hook;
+	}
+	if (hook)
+		destroy(hook);
+	return NULL;
+}
+
+struct hook *hook_adopt(struct program *program, const struct link *link, struct failure *failure)
+{
+	struct hook *hook = hook_on(link->index, bpf_prog_get_fd_by_id(link->xdp_program));
+
+	/* A table takes only the kind of relay that matches its hook, and does not say which. */
+	if (hook &&
+	    (fill(hook, program_relay(program, false)) || fill(hook, program_relay(program, true))))
+		return hook;
+	failure_set(failure, 0,
+		    "%s: cannot adopt its hook: %s; remove it with `ip link set dev %s %s off`",
+		    link->name, strerror(errno), link->name,
+		    link->xdp_mode == HOOK_NATIVE ? "xdpdrv" : "xdpgeneric");
+	if (hook)
+		destroy(hook);
+	return NULL;
+}
+
+void hook_release(struct hook *hook, struct program *program, struct netlink *netlink)
+{
+	if (!hook)
+		return;
+	if (hook->attached)
+		set_program(netlink, hook->device, hook->attached, -1, hook->program);
+	bpf_map_delete_elem(hook->jump_table, &relay_slot);
+	pins_remove(&program->pins, pin_name(hook).text);
+	destroy(hook);
+}
+
+void hook_refill(const struct hook *hook)
+{
+	uint32_t id;
+
+	if (bpf_map_lookup_elem(hook->jump_table, &relay_slot, &id))
+		bpf_map_update_elem(hook->jump_table, &relay_slot, &hook->relay, BPF_ANY);
+}
+
+void hook_unpin_all(const struct program *program)
+{
+	pins_remove_prefixed(&program->pins, PIN_PREFIX);
+}
+
+bool hook_pin(const struct hook *hook, const struct program *program, struct failure *failure)
+{
+	return pins_add(&program->pins, pin_name(hook).text, hook->jump_table, failure);
+}
+
+struct program_name hook_program_name(uint32_t id)
+{
+	const int program = bpf_prog_get_fd_by_id(id);
+	struct bpf_prog_info information = { 0 };
+	struct program_name name = { 0 };
+
+	if (program < 0)
+		return name;
+	if (describe(program, &information))
+		memcpy(name.text, information.name, sizeof(name.text) - 1);
+	close(program);
+	return name;
+}

@@ -1,0 +1,31 @@
+/*
+ * The entries of the `next_hops` map: one for each pair of realm address and peer address, shared
+ * by all the flows between the two, and kept true to the kernel's routes and neighbours.
+ */
+#pragma once
+
+#include "fastpath/layout.h"
+#include "maps.h"
+
+struct event_base;
+struct next_hops;
+
+/* `map` has `capacity` entries. It, the socket and the configuration must outlive the result. */
+struct next_hops *next_hops_new(const struct config *config, struct netlink *netlink,
+				struct event_base *base, struct next_hop *map, uint32_t capacity);
+void next_hops_free(struct next_hops *next_hops);
+
+/* Borrows the layout until the next call. The first must come before any next hop is acquired. */
+void next_hops_set_layout(struct next_hops *next_hops, const struct layout *layout);
+
+/* As in struct flow_store. */
+uint32_t next_hops_acquire(struct next_hops *next_hops, uint16_t address,
+			   const struct transport_address *to);
+void next_hops_release(struct next_hops *next_hops, uint32_t index);
+
+/* Looks the routes into `prefix` up again, a few at a time between other work. */
+void next_hops_reroute(struct next_hops *next_hops, const struct ip_prefix *prefix);
+
+/* As neighbours_notice and neighbours_doubt. */
+void next_hops_notice_neighbour(struct next_hops *next_hops, const struct nlmsghdr *message);
+void next_hops_doubt_neighbours(struct next_hops *next_hops);

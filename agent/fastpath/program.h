@@ -1,0 +1,39 @@
+/* The relay program in the kernel, and its maps: sized, pinned and mapped into our memory. */
+#pragma once
+
+#include "base/config.h"
+#include "fastpath/pins.h"
+#include "maps.h"
+
+struct relay_bpf;
+
+struct program {
+	struct relay_bpf *relay;
+	struct relay_bpf *jumbo_relay;
+	struct pins pins;
+	bool pinned;
+
+	uint32_t *format;
+	struct binding *bindings;
+	struct realm_address *addresses;
+	struct flow *flows;
+	struct flow_details *details;
+	struct next_hop *next_hops;
+	struct drops *drops;
+	struct counters *counters;
+	uint32_t next_hop_count;
+	uint32_t row_count; /* of `drops` and `counters` */
+};
+
+/* Fills a zeroed structure, which needs program_unload whatever the result. */
+bool program_load(struct program *program, const struct config *config, struct failure *failure);
+void program_unload(struct program *program);
+
+/*
+ * A descriptor of the relay, or -1. The jumbo one takes frames that span several buffers; not every
+ * driver accepts it, so it is loaded only when it is asked for.
+ */
+int program_relay(struct program *program, bool jumbo);
+
+/* Another instance of the relay on the same maps, not loaded yet. The caller destroys it. */
+struct relay_bpf *program_open_twin(const struct program *program);
