@@ -49,6 +49,9 @@ bool h248_decode(struct span text, struct h248_arena *arena, struct h248_message
 bool h248_decode_request(struct span text, struct h248_arena *arena, struct h248_node *transaction,
 			 struct h248_syntax_error *error);
 
+/* Whether `text` can stand in a header as the name of the sender. */
+bool h248_is_mid(struct span text);
+
 /* A RESPONSE_ACK holds numbered VALUEs, or VALUEs with H248_RANGE that hold two of those. */
 void h248_encode_header(struct buffer *out, uint32_t version, struct span mid,
 			enum h248_style style);

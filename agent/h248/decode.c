@@ -289,3 +289,12 @@ bool h248_decode_request(struct span text, struct h248_arena *arena, struct h248
 	*transaction = *message.body.child;
 	return expect_end(&scanner);
 }
+
+bool h248_is_mid(struct span text)
+{
+	struct h248_syntax_error error;
+	struct scanner scanner = scanner_on(text, NULL, &error);
+	struct span mid = { 0 };
+
+	return scan_mid(&scanner, &mid) && mid.length == text.length;
+}
