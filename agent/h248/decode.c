@@ -284,10 +284,10 @@ bool h248_decode_request(struct span text, struct h248_arena *arena, struct h248
 		       check_room(&scanner) && expect_end(&scanner);
 	if (!h248_token_is(word, H248_TRANSACTION))
 		return scan_expected(&scanner, word.data, "Transaction or Context");
-	if (!decode_transaction(&scanner, &message))
-		return false;
-	*transaction = *message.body.child;
-	return expect_end(&scanner);
+	scanner.syntax_code = H248_ERROR_TRANSACTION_SYNTAX;
+	return decode_after_first_word(&scanner, h248_find_rule(SCOPE_MESSAGE, scan_word(&scanner)),
+				       transaction) &&
+	       check_room(&scanner) && expect_end(&scanner);
 }
 
 bool h248_is_mid(struct span text)
