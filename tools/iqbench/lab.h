@@ -1,0 +1,80 @@
+/*
+ * The network around one relay: two namespaces without names, which end with this process.
+ *
+ *                 outside                         gateway                   outside
+ *   AF_PACKET ─> source ═ feed ─XDP─> phone ═ access ─> relay ─> core ═ sink ─XDP─> counted
+ *
+ * Each ═ is a veth pair. The redirect at `feed` turns the socket's packets into driver-level
+ * frames, as from a NIC. `feed`, `access` and `sink` each have a NAPI thread, so that the relay is
+ * charged for neither source nor sink.
+ */
+#pragma once
+
+#include <net/ethernet.h>
+#include <net/if.h>
+#include <sys/types.h>
+
+#include "base/address.h"
+#include "base/failure.h"
+
+/* The gateway has hosts 1 and upwards of each network, and the far end has LAB_PEER_HOST. */
+#define LAB_ACCESS_NETWORK "198.51.100."
+#define LAB_CORE_NETWORK "203.0.113."
+#define LAB_CORE_NETWORK_IPV6 "2001:db8:c::"
+#define LAB_PEER_HOST "200"
+
+enum {
+	LAB_FIRST_PORT = 10000,
+	LAB_LAST_PORT = 59999,
+	LAB_CALLS_PER_ADDRESS = 24000, /* fewer than its port pairs: a gateway keeps a reserve */
+	LAB_PATIENCE_MS = 10000,
+};
+
+enum lab_device {
+	LAB_SOURCE,
+	LAB_FEED,
+	LAB_PHONE,
+	LAB_SINK,
+	LAB_ACCESS, /* this and the next are in the gateway's namespace */
+	LAB_CORE,
+	LAB_DEVICES,
+};
+
+struct lab_options {
+	unsigned int number; /* tells the labs of one run apart */
+	unsigned int address_count;
+	/* The sink counts only UDP packets of this size and marking. */
+	uint32_t delivered_frame_bytes, delivered_dscp;
+};
+
+struct lab {
+	struct lab_options options;
+	char names[LAB_DEVICES][IF_NAMESIZE];
+	char folder[32]; /* for the relay's files */
+	int outside, gateway;
+	int source; /* the AF_PACKET socket */
+	pid_t ingress_thread;
+	struct lab_bpf *programs;
+	struct ring_buffer *bell;
+};
+
+/* Gives this process a /run of its own, so that no file or mount outlives it. Call it first. */
+bool lab_isolate(struct failure *failure);
+
+/* Leaves this thread in the gateway's namespace. Close the lab even if this fails. */
+bool lab_open(struct lab *lab, const struct lab_options *options, struct failure *failure);
+void lab_close(struct lab *lab);
+
+bool lab_write_file(const char *path, const char *text, struct failure *failure);
+struct ether_addr lab_mac_address(enum lab_device device);
+
+/* For a relay that attaches no program to `access` itself. */
+bool lab_attach_bare_redirect(struct lab *lab, struct failure *failure);
+bool lab_attach_pass(struct lab *lab, struct failure *failure);
+
+/* Once `access` has a program: starts the NAPI threads. */
+bool lab_start_threads(struct lab *lab, struct failure *failure);
+
+/* Announces packets before they are sent; then sleeps until the sink has counted them all. */
+void lab_expect(struct lab *lab, unsigned int packets);
+bool lab_await_delivery(struct lab *lab, struct failure *failure);

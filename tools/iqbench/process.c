@@ -1,0 +1,146 @@
+#include "process.h"
+
+#include <errno.h>
+#include <glob.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+	LINE_SIZE = 128
+};
+
+static void read_line(const char *path, char line[LINE_SIZE])
+{
+	FILE *file = fopen(path, "re");
+
+	if (!file || !fgets(line, LINE_SIZE, file))
+		line[0] = '\0';
+	if (file)
+		fclose(file);
+}
+
+static glob_t find_in_threads(pid_t process, const char *suffix)
+{
+	char pattern[LINE_SIZE];
+	glob_t paths = { 0 };
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/task/*%s", process, suffix);
+	glob(pattern, GLOB_NOSORT, NULL, &paths);
+	return paths;
+}
+
+static bool confine_thread(pid_t thread, struct failure *failure)
+{
+	const int cpu = sched_getcpu();
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	CPU_SET(cpu, &cpus);
+	if (sched_setaffinity(thread, sizeof(cpus), &cpus) ||
+	    sched_setscheduler(thread, SCHED_BATCH, &(struct sched_param){ 0 }))
+		return errno == ESRCH || fail(failure, "cannot keep thread %d to CPU %d: %s",
+					      thread, cpu, strerror(errno));
+	return true;
+}
+
+bool process_confine_self(struct failure *failure)
+{
+	return confine_thread(getpid(), failure);
+}
+
+bool process_confine(pid_t process, struct failure *failure)
+{
+	glob_t threads = find_in_threads(process, "");
+	bool confined = true;
+
+	for (size_t i = 0; confined && i < threads.gl_pathc; i++)
+		confined = confine_thread(strtol(basename(threads.gl_pathv[i]), NULL, 10), failure);
+	globfree(&threads);
+	return confined;
+}
+
+bool process_start(const char *const arguments[], pid_t *process, struct failure *failure)
+{
+	const pid_t child = fork();
+
+	if (child < 0)
+		return fail(failure, "cannot start %s: %s", arguments[0], strerror(errno));
+	if (!child) {
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+		execvp(arguments[0], (char *const *)arguments);
+		fprintf(stderr, "iqbench: cannot run %s: %s; `make bench` provides it\n",
+			arguments[0], strerror(errno));
+		_exit(EXIT_FAILURE);
+	}
+	*process = child;
+	return true;
+}
+
+bool process_run(const char *const arguments[], struct failure *failure)
+{
+	pid_t process;
+	int status;
+
+	return process_start(arguments, &process, failure) &&
+	       ((waitpid(process, &status, 0) == process && !status) ||
+		fail(failure, "%s failed", arguments[0]));
+}
+
+bool process_has_ended(pid_t process)
+{
+	siginfo_t exit = { 0 };
+
+	return waitid(P_PID, process, &exit, WEXITED | WNOHANG | WNOWAIT) || exit.si_pid;
+}
+
+/* All that a relay holds lives in namespaces that end with it, so it need not tidy up. */
+void process_stop(pid_t process)
+{
+	if (process && !kill(process, SIGKILL))
+		waitpid(process, NULL, 0);
+}
+
+pid_t process_find(const char *prefix)
+{
+	glob_t names = { 0 };
+	char name[LINE_SIZE];
+	pid_t found = 0;
+
+	glob("/proc/[0-9]*/comm", GLOB_NOSORT, NULL, &names);
+	for (size_t i = 0; !found && i < names.gl_pathc; i++) {
+		read_line(names.gl_pathv[i], name);
+		if (!strncmp(name, prefix, strlen(prefix)))
+			found = strtol(names.gl_pathv[i] + strlen("/proc/"), NULL, 10);
+	}
+	globfree(&names);
+	return found;
+}
+
+uint64_t process_cpu_ns(pid_t process)
+{
+	glob_t files = find_in_threads(process, "/schedstat");
+	char line[LINE_SIZE];
+	uint64_t total_ns = 0;
+
+	for (size_t i = 0; i < files.gl_pathc; i++) {
+		read_line(files.gl_pathv[i], line);
+		total_ns += strtoull(line, NULL, 10);
+	}
+	globfree(&files);
+	return total_ns;
+}
+
+uint64_t process_resident_bytes(pid_t process)
+{
+	char path[LINE_SIZE], line[LINE_SIZE];
+
+	snprintf(path, sizeof(path), "/proc/%d/statm", process);
+	read_line(path, line);
+	return strtoull(strchrnul(line, ' '), NULL, 10) * getpagesize();
+}

@@ -1,0 +1,26 @@
+/* Child processes and kernel threads: starting them, placing them, and reading what they cost. */
+#pragma once
+
+#include <stdint.h>
+#include <sys/types.h>
+
+#include "base/failure.h"
+
+/* Keeps this process, and all that it starts, to one CPU, where none preempts another on waking. */
+bool process_confine_self(struct failure *failure);
+
+/* Puts every thread of another process under the same rule. */
+bool process_confine(pid_t process, struct failure *failure);
+
+/* Runs a command in this thread's namespaces. It is killed if this process ends first. */
+bool process_start(const char *const arguments[], pid_t *process, struct failure *failure);
+bool process_run(const char *const arguments[], struct failure *failure);
+bool process_has_ended(pid_t process);
+void process_stop(pid_t process);
+
+/* The first process whose name starts so, or 0. */
+pid_t process_find(const char *prefix);
+
+/* The time on a CPU of all its threads, from schedstat. Both give 0 for process 0. */
+uint64_t process_cpu_ns(pid_t process);
+uint64_t process_resident_bytes(pid_t process);

@@ -1,0 +1,132 @@
+/* The iqgate beside this program, with every call set up over H.248 as a P-CSCF would. */
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "controller.h"
+#include "process.h"
+#include "relay.h"
+
+/* The policer runs for each packet, at a rate that no closed loop reaches. */
+#define PROPERTIES                                                                \
+	"MO=SR,rtcph/rsb=ON,gm/saf=ON,gm/spf=ON,tman/pol=ON,tman/sdr=1000000000," \
+	"tman/mbs=100000000"
+
+enum {
+	TEXT_SIZE = 2048
+};
+
+struct side {
+	const char *realm, *network;
+	enum lab_device device;
+	int ip_version;
+};
+
+static const struct side access_side = { "access", LAB_ACCESS_NETWORK, LAB_ACCESS, 4 };
+
+static struct side core_side(const struct relay *relay)
+{
+	return relay->row->to_ipv6 ? (struct side){ "core", LAB_CORE_NETWORK_IPV6, LAB_CORE, 6 }
+				   : (struct side){ "core", LAB_CORE_NETWORK, LAB_CORE, 4 };
+}
+
+static void add_realm(struct buffer *out, const struct lab *lab, const struct side *side)
+{
+	buffer_printf(out, "{\"name\": \"%s\", \"interface\": \"%s\", \"ports\": [%d, %d], ",
+		      side->realm, lab->names[side->device], LAB_FIRST_PORT, LAB_LAST_PORT);
+	buffer_printf(out, "\"addresses\": [");
+	for (unsigned int host = 1; host <= lab->options.address_count; host++)
+		buffer_printf(out, "%s\"%s%u\"", host > 1 ? ", " : "", side->network, host);
+	buffer_printf(out, "]}");
+}
+
+static bool write_config(const struct relay *relay, const char *path, struct failure *failure)
+{
+	const char *folder = relay->lab.folder;
+	const struct side core = core_side(relay);
+	char text[TEXT_SIZE];
+	struct buffer out = BUFFER_ON(text);
+
+	buffer_printf(
+		&out,
+		"{\"h248\": {\"mid\": \"<agw1.example.net>\", \"listen\": \"127.0.0.1\", "
+		"\"controllers\": [\"" CONTROLLER_ADDRESS "\"]}, "
+		"\"media\": {\"attach\": \"native\", \"workers\": 1, \"force_slow_path\": %s}, "
+		"\"pin_dir\": \"%s/pins\", \"state_dir\": \"%s/state\", "
+		"\"control_socket\": \"%s/control\", \"log_level\": \"warning\", \"realms\": [",
+		relay->row->slow_path ? "true" : "false", folder, folder, folder);
+	add_realm(&out, &relay->lab, &access_side);
+	buffer_printf(&out, ", ");
+	add_realm(&out, &relay->lab, &core);
+	buffer_printf(&out, "]}");
+	return lab_write_file(path, text, failure);
+}
+
+static bool start(struct relay *relay, struct failure *failure)
+{
+	char self[PATH_MAX] = "", program[PATH_MAX], config[PATH_MAX];
+	const char *const command[] = { program, "--config", config, NULL };
+
+	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0)
+		return fail(failure, "cannot find this program's folder: %s", strerror(errno));
+	snprintf(program, sizeof(program), "%s/iqgate", dirname(self));
+	snprintf(config, sizeof(config), "%s/iqgate.json", relay->lab.folder);
+	relay->control = controller_open(failure);
+	return relay->control && write_config(relay, config, failure) &&
+	       process_start(command, &relay->process, failure) &&
+	       controller_await_gateway(relay->control, relay->process, failure);
+}
+
+/* Opens an Add and its stream. */
+static void add_reservation(struct buffer *out, const struct side *side)
+{
+	buffer_printf(out,
+		      "A=ip/$/$/${M{ST=1{O{" PROPERTIES ",ds/dscp=%02X,ipdc/realm=\"%s\"},"
+		      "L{\nv=0\nc=IN IP%d $\nm=audio $ RTP/AVP 8\n}",
+		      RELAY_DSCP, side->realm, side->ip_version);
+}
+
+static void add_remote(struct buffer *out, const struct side *side, uint32_t flow)
+{
+	buffer_printf(out, "R{\nv=0\nc=IN IP%d %s" LAB_PEER_HOST "\nm=audio %u RTP/AVP 8\n}",
+		      side->ip_version, side->network, traffic_phone_port(flow));
+}
+
+/* TS 23.334 6.2.1: the offer reserves the core side; the answer configures it and adds the other.
+ */
+static bool connect_call(struct relay *relay, uint32_t flow, struct transport_address *destination,
+			 struct failure *failure)
+{
+	const struct side core = core_side(relay);
+	struct controller_reply reply;
+	char text[TEXT_SIZE];
+	struct buffer action = BUFFER_ON(text);
+
+	buffer_printf(&action, "C=${");
+	add_reservation(&action, &core);
+	buffer_printf(&action, "}}}}");
+	if (!controller_request(relay->control, text, &reply, failure))
+		return false;
+
+	action = BUFFER_ON(text);
+	buffer_printf(&action, "C=%u{MF=%s{M{ST=1{", reply.context, reply.termination);
+	add_remote(&action, &core, flow);
+	buffer_printf(&action, "}}},");
+	add_reservation(&action, &access_side);
+	buffer_printf(&action, ",");
+	add_remote(&action, &access_side, flow);
+	buffer_printf(&action, "}}}}");
+	return controller_request(relay->control, text, &reply, failure) &&
+	       relay_read_destination(reply.local, destination, failure);
+}
+
+static void release(struct relay *relay)
+{
+	controller_close(relay->control);
+}
+
+const struct relay_driver iqgate_driver = { .start = start,
+					    .connect = connect_call,
+					    .release = release };
