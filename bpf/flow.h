@@ -57,14 +57,16 @@ SEPARATE int find_flow(platform *on, struct packet *packet)
 		binding->first_flow + bpf_ntohs(packet->destination_port) - binding->port_low;
 	packet->interface = binding->interface;
 	packet->mtu = binding->mtu;
-	packet->generic = binding->flags & BINDING_GENERIC;
+	packet->binding_flags = binding->flags;
 
 	/*
 	 * Above the MTU it is a train of datagrams that offload has left in one buffer. The host
 	 * takes those apart, and like the longest frames they reach a worker through its stack.
 	 */
-	return packet->fault || (frame_bytes(on) <= MAX_XDP_FRAME_BYTES &&
-				 (packet->ip_bytes <= binding->mtu || !packet->generic));
+	if (UNLIKELY(packet->fault))
+		return frame_is_whole(on);
+	return frame_bytes(on) <= MAX_XDP_FRAME_BYTES &&
+	       (packet->ip_bytes <= binding->mtu || !(binding->flags & BINDING_GENERIC));
 }
 
 INLINE enum drop_reason read_rule(const struct flow *flow, struct packet *packet)

@@ -23,7 +23,7 @@ INLINE void learn_path(platform *on, const struct packet *packet, struct path *p
 	} else if (packet->device && frame_read(on, 0, path->source_mac, ETH_ALEN) &&
 		   frame_read(on, ETH_ALEN, path->destination_mac, ETH_ALEN) &&
 		   !((path->source_mac[0] | path->destination_mac[0]) & MAC_GROUP_BIT)) {
-		path->kind = PATH_WIRE;
+		path->kind = packet->binding_flags & BINDING_NO_REDIRECT ? PATH_WORKER : PATH_WIRE;
 	}
 }
 

@@ -65,7 +65,7 @@ struct packet {
 	bool may_fragment; /* IPv4 without DF, or IPv6 with a fragment header */
 	bool source_routed;
 	bool is_rtcp;
-	bool generic; /* it is in a socket buffer */
+	__u16 binding_flags;
 	__u16 vlan, mtu;
 	__u32 device, interface; /* no device if it came through the host's stack */
 

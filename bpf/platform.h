@@ -15,8 +15,17 @@
 #ifdef __bpf__
 #include "platform_xdp.h"
 #else
-#include "slowpath/platform_worker.h"
+#include "platform_native.h"
 #endif
+
+/* Each is NULL for an index past the end of its map. */
+ENTRY_OF(bindings, binding_at, const struct binding)
+ENTRY_OF(addresses, address_at, const struct realm_address)
+ENTRY_OF(flows, flow_at, struct flow)
+ENTRY_OF(flow_details, details_at, struct flow_details)
+ENTRY_OF(next_hops, next_hop_at, const struct next_hop)
+ENTRY_OF(drops, drops_at, __u64)
+ENTRY_OF(counters, counters_at, __u64)
 
 INLINE __u32 frame_bytes(const platform *on)
 {

@@ -50,6 +50,12 @@ INLINE __u8 *frame_end(const platform *on)
 	return CONTEXT_POINTER(on, data_end);
 }
 
+/* On a jumbo link a long frame goes on in further buffers, past frame_end(). */
+INLINE bool frame_is_whole(platform *on)
+{
+	return bpf_xdp_get_buff_len(on) == (__u64)(frame_end(on) - frame_start(on));
+}
+
 INLINE bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)
 {
 	return !bpf_xdp_load_bytes(on, offset, to, bytes);
@@ -60,9 +66,9 @@ INLINE bool frame_move_start(platform *on, int bytes)
 	return !bpf_xdp_adjust_head(on, bytes);
 }
 
-INLINE bool frame_move_end(platform *on, int bytes)
+INLINE bool frame_cut_end(platform *on, __u32 bytes)
 {
-	return !bpf_xdp_adjust_tail(on, bytes);
+	return !bpf_xdp_adjust_tail(on, -bytes);
 }
 
 #define ENTRY_OF(map, function, type)                          \
@@ -71,14 +77,6 @@ INLINE bool frame_move_end(platform *on, int bytes)
 		(void)on;                                      \
 		return bpf_map_lookup_elem(&map, &index);      \
 	}
-
-ENTRY_OF(bindings, binding_at, const struct binding)
-ENTRY_OF(addresses, address_at, const struct realm_address)
-ENTRY_OF(flows, flow_at, struct flow)
-ENTRY_OF(flow_details, details_at, struct flow_details)
-ENTRY_OF(next_hops, next_hop_at, const struct next_hop)
-ENTRY_OF(drops, drops_at, __u64)
-ENTRY_OF(counters, counters_at, __u64)
 
 /* The row of `drops` and `counters` that nobody else writes. */
 INLINE __u32 own_row(const platform *on)

@@ -65,7 +65,7 @@ INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
 		if (packet->checksum == CHECKSUM_UNFINISHED &&
 		    payload_sum % 0xffff != packet->payload_sum % 0xffff) {
 			/* A socket buffer remembers, and the next device will finish it. */
-			if (packet->generic)
+			if (packet->binding_flags & BINDING_GENERIC)
 				return fold_sum(pseudo_header);
 			count_event(on, COUNTER_CHECKSUMS_FINISHED);
 		}
@@ -164,11 +164,11 @@ INLINE __u8 *write_udp_header(__u8 *start, const __u8 *end, const struct packet 
 /* Whatever follows the datagram in its frame is cut off: no policer has seen it. */
 INLINE bool resize_frame(platform *on, const struct packet *packet)
 {
-	const int trailer_bytes = frame_bytes(on) - packet->udp_offset - packet->udp_bytes;
+	const __u32 trailer_bytes = frame_bytes(on) - packet->udp_offset - packet->udp_bytes;
 	const int spare_bytes = packet->udp_offset - link_header_bytes(&packet->path) -
 				outgoing_header_bytes(packet);
 
-	return (!trailer_bytes || frame_move_end(on, -trailer_bytes)) &&
+	return (!trailer_bytes || frame_cut_end(on, trailer_bytes)) &&
 	       (!spare_bytes || frame_move_start(on, spare_bytes));
 }
 

@@ -63,11 +63,12 @@ struct realm_address {
 } __attribute__((aligned(64)));
 
 enum path_kind {
-	PATH_NONE,   /* no route */
-	PATH_WIRE,   /* XDP can send it */
-	PATH_KERNEL, /* only the kernel can: an unknown neighbour, or a peer on this host */
-	PATH_LOOP,   /* to a port of our own */
+	PATH_NONE,	   /* no route */
+	PATH_WIRE,	   /* XDP can send it */
+	PATH_KERNEL,	   /* only the kernel can: an unknown neighbour, or a peer on this host */
+	PATH_LOOP,	   /* to a port of our own */
 	PATH_NO_NEIGHBOUR, /* the next hop was asked for and did not answer */
+	PATH_WORKER, /* like PATH_WIRE, but the device would lose a redirect: a worker sends it */
 };
 
 /* How to reach a peer. */

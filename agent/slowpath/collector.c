@@ -1,0 +1,203 @@
+#include "slowpath/collector.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "relay.skel.h"
+#include "slowpath/collector_socket.h"
+#include "slowpath/reassembly.h"
+
+enum {
+	SOCKET_COUNT = IP_VERSION_COUNT * ORIGIN_COUNT,
+	RECEIVE_BATCH = 32,
+	LOOPBACK_INTERFACE = 1,
+};
+
+_Static_assert((int)MAX_LOCAL_ADDRESSES >= (int)CONFIG_MAX_ADDRESSES, "room in media_ports");
+
+struct collector {
+	const struct config *config;
+	int sockets[IP_VERSION_COUNT][ORIGIN_COUNT];
+	int epoll;
+	struct bpf_link *link;
+	struct reassembly reassembly;
+	uint32_t overflows;
+	uint8_t payload[UINT16_MAX];
+};
+
+static enum ip_version version_of(const struct ip_address *address)
+{
+	return ip_address_is_ipv4(address) ? IP_VERSION_4 : IP_VERSION_6;
+}
+
+static bool open_sockets(struct collector *collector, const struct relay_bpf *relay,
+			 enum ip_version version)
+{
+	int *sockets = collector->sockets[version];
+
+	if (sockets[ORIGIN_WIRE] >= 0)
+		return true;
+	if (!collector_sockets_open(version, sockets))
+		return false;
+	for (uint32_t origin = 0; origin < ORIGIN_COUNT; origin++) {
+		struct epoll_event event = { EPOLLIN, { .u32 = version * ORIGIN_COUNT + origin } };
+
+		if (epoll_ctl(collector->epoll, EPOLL_CTL_ADD, sockets[origin], &event))
+			return false;
+	}
+	return !bpf_map_update_elem(bpf_map__fd(relay->maps.host_sockets), &(__u32){ version },
+				    &(__u64){ sockets[ORIGIN_WIRE] }, BPF_ANY);
+}
+
+static bool claim_ports(const struct relay_bpf *relay, const struct ip_address *address,
+			const struct config_realm *realm)
+{
+	const int map = bpf_map__fd(relay->maps.media_ports);
+	struct port_set ports = {};
+
+	bpf_map_lookup_elem(map, address, &ports); /* another realm may have the address too */
+	for (uint32_t pair = realm->port_low / 2; pair <= realm->port_high / 2u; pair++)
+		ports.pairs[pair / 8] |= 1 << pair % 8;
+	return !bpf_map_update_elem(map, address, &ports, BPF_ANY);
+}
+
+static bool start(struct collector *collector, const struct relay_bpf *relay)
+{
+	const struct config *config = collector->config;
+
+	if ((collector->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0)
+		return false;
+	for (size_t i = 0; i < config->address_count; i++) {
+		const struct config_address *address = &config->addresses[i];
+
+		if (!open_sockets(collector, relay, version_of(&address->local)) ||
+		    !claim_ports(relay, &address->local, &config->realms[address->realm]))
+			return false;
+	}
+
+	const int namespace = open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC);
+
+	if (namespace < 0)
+		return false;
+	collector->link = bpf_program__attach_netns(relay->progs.iqgate_collect, namespace);
+	close(namespace);
+	return collector->link;
+}
+
+struct collector *collector_open(const struct config *config, struct relay_bpf *relay,
+				 struct failure *failure)
+{
+	struct collector *collector = calloc(1, sizeof(*collector));
+
+	if (collector) {
+		collector->config = config;
+		memset(collector->sockets, -1, sizeof(collector->sockets));
+		reassembly_open(&collector->reassembly);
+		if (start(collector, relay))
+			return collector;
+	}
+	failure_set(failure, 0, "cannot take reassembled and local media from the host: %s",
+		    strerror(errno));
+	collector_close(collector);
+	return NULL;
+}
+
+void collector_close(struct collector *collector)
+{
+	if (!collector)
+		return;
+	bpf_link__destroy(collector->link);
+	for (size_t version = 0; version < IP_VERSION_COUNT; version++)
+		collector_sockets_close(collector->sockets[version]);
+	if (collector->epoll >= 0)
+		close(collector->epoll);
+	reassembly_close(&collector->reassembly);
+	free(collector);
+}
+
+int collector_descriptor(const struct collector *collector)
+{
+	return collector->epoll;
+}
+
+/* The kernel is asked each time, so that an interface that was made anew is known at once. */
+static bool realm_has_interface(const struct config_realm *realm, uint32_t interface, int socket)
+{
+	for (size_t i = 0; i < realm->interface_count; i++) {
+		struct ifreq request = {};
+
+		memcpy(request.ifr_name, realm->interfaces[i], sizeof(request.ifr_name));
+		if (!ioctl(socket, SIOCGIFINDEX, &request) &&
+		    (uint32_t)request.ifr_ifindex == interface)
+			return true;
+	}
+	return false;
+}
+
+/* The host accepts a packet for any of its addresses on any interface. A realm must not. */
+static bool find_flow(const struct config *config, struct host_datagram *datagram, int socket)
+{
+	const uint16_t port = datagram->destination.port;
+
+	for (size_t i = 0; i < config->address_count; i++) {
+		const struct config_address *address = &config->addresses[i];
+		const struct config_realm *realm = &config->realms[address->realm];
+
+		if (!ip_address_equal(&address->local, &datagram->destination.ip) ||
+		    port < realm->port_low || port > realm->port_high)
+			continue;
+		if ((datagram->interface == LOOPBACK_INTERFACE && realm->local_peers) ||
+		    realm_has_interface(realm, datagram->interface, socket)) {
+			datagram->flow = address->first_flow + port - realm->port_low;
+			return true;
+		}
+	}
+	return false;
+}
+
+static void receive_batch(struct collector *collector, int socket, enum origin origin,
+			  struct forwarder *forwarder)
+{
+	struct host_datagram datagram;
+
+	for (size_t i = 0; i < RECEIVE_BATCH; i++) {
+		if (!collector_socket_receive(socket, collector->payload,
+					      sizeof(collector->payload), &datagram))
+			return;
+		if (origin == ORIGIN_THIS_HOST)
+			datagram.interface = LOOPBACK_INTERFACE;
+		if (find_flow(collector->config, &datagram, socket))
+			forwarder_take_datagram(forwarder, &datagram);
+		else
+			forwarder_count_lost(forwarder, DROP_WRONG_INTERFACE, 1);
+	}
+}
+
+void collector_receive(struct collector *collector, struct forwarder *forwarder)
+{
+	struct epoll_event events[SOCKET_COUNT];
+	const int count = epoll_wait(collector->epoll, events, SOCKET_COUNT, 0);
+
+	for (int i = 0; i < count; i++) {
+		const enum ip_version version = events[i].data.u32 / ORIGIN_COUNT;
+		const enum origin origin = events[i].data.u32 % ORIGIN_COUNT;
+
+		receive_batch(collector, collector->sockets[version][origin], origin, forwarder);
+	}
+}
+
+void collector_count_losses(struct collector *collector, struct forwarder *forwarder)
+{
+	uint32_t overflows = 0;
+
+	for (size_t version = 0; version < IP_VERSION_COUNT; version++)
+		overflows += collector_sockets_overflows(collector->sockets[version]);
+	forwarder_count_lost(forwarder, DROP_SLOW_PATH_FULL, overflows - collector->overflows);
+	collector->overflows = overflows;
+	forwarder_count_lost(forwarder, DROP_NOT_REASSEMBLED,
+			     reassembly_take_failures(&collector->reassembly));
+}

@@ -1,0 +1,23 @@
+/*
+ * Media that reaches the host's stack instead of ending in XDP: fragments, once the kernel has
+ * reassembled them, and packets from peers on this host. The program iqgate_collect steers it to
+ * the sockets here, whatever its port. After it is opened, a collector belongs to one worker.
+ */
+#pragma once
+
+#include "base/config.h"
+#include "slowpath/forwarder.h"
+
+struct collector;
+struct relay_bpf;
+
+struct collector *collector_open(const struct config *config, struct relay_bpf *relay,
+				 struct failure *failure);
+void collector_close(struct collector *collector);
+
+/* Readable while collector_receive() has something to do. */
+int collector_descriptor(const struct collector *collector);
+void collector_receive(struct collector *collector, struct forwarder *forwarder);
+
+/* Counts what the kernel has lost since the last call, in reassembly and in the sockets. */
+void collector_count_losses(struct collector *collector, struct forwarder *forwarder);

@@ -1,0 +1,166 @@
+#include "slowpath/collector_socket.h"
+
+#include <linux/filter.h>
+#include <linux/sock_diag.h>
+#include <net/if_arp.h>
+#include <unistd.h>
+
+#include "base/macros.h"
+
+enum {
+	RECEIVE_BUFFER_BYTES = 2 << 20,
+	OPTION_BYTES = 512
+};
+
+struct version_options {
+	int level;
+	int switches[6];
+	struct ip_address loopback;
+};
+
+static const struct version_options versions[IP_VERSION_COUNT] = {
+	[IP_VERSION_4] = { SOL_IP,
+			   { IP_FREEBIND, IP_PKTINFO, IP_RECVORIGDSTADDR, IP_RECVTTL, IP_RECVTOS,
+			     IP_RECVFRAGSIZE },
+			   { { 0, 0, IPV4_MAPPED_WORD, __bpf_constant_htonl(INADDR_LOOPBACK) } } },
+	[IP_VERSION_6] = { SOL_IPV6,
+			   { IPV6_FREEBIND, IPV6_RECVPKTINFO, IPV6_RECVORIGDSTADDR,
+			     IPV6_RECVHOPLIMIT, IPV6_RECVTCLASS, IPV6_RECVFRAGSIZE },
+			   { { 0, 0, 0, __bpf_constant_htonl(1) } } },
+};
+
+static bool set_option(int socket, int level, int name, int value)
+{
+	return !setsockopt(socket, level, name, &value, sizeof(value));
+}
+
+static bool set_options(int socket, const struct version_options *options)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(options->switches); i++)
+		if (!set_option(socket, options->level, options->switches[i], true))
+			return false;
+	set_option(socket, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES);
+	return set_option(socket, SOL_SOCKET, SO_REUSEPORT, true);
+}
+
+/* The sockets of a group are numbered in the order in which they were bound. */
+static bool sort_by_origin(int socket)
+{
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, SKF_AD_OFF + SKF_AD_HATYPE),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ARPHRD_LOOPBACK, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, ORIGIN_THIS_HOST),
+		BPF_STMT(BPF_RET | BPF_K, ORIGIN_WIRE),
+	};
+	const struct sock_fprog program = { ARRAY_SIZE(code), code };
+
+	return !setsockopt(socket, SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &program, sizeof(program));
+}
+
+bool collector_sockets_open(enum ip_version version, int sockets[ORIGIN_COUNT])
+{
+	const struct version_options *options = &versions[version];
+	const struct transport_address any_port = { .ip = options->loopback };
+	struct sockaddr_storage storage;
+	struct sockaddr *name = (struct sockaddr *)&storage;
+	socklen_t name_bytes = transport_address_to_socket(&any_port, &storage);
+
+	/* A socket must be bound to be steered to, but no media is addressed to this port. */
+	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++) {
+		const int fd =
+			socket(name->sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+		sockets[origin] = fd;
+		if (fd < 0 || !set_options(fd, options) || bind(fd, name, name_bytes) ||
+		    getsockname(fd, name, &name_bytes))
+			return false;
+	}
+	return sort_by_origin(sockets[ORIGIN_WIRE]);
+}
+
+void collector_sockets_close(const int sockets[ORIGIN_COUNT])
+{
+	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++)
+		if (sockets[origin] >= 0)
+			close(sockets[origin]);
+}
+
+uint32_t collector_sockets_overflows(const int sockets[ORIGIN_COUNT])
+{
+	uint32_t overflows = 0;
+
+	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++) {
+		uint32_t memory[SK_MEMINFO_VARS] = {};
+		socklen_t size = sizeof(memory);
+
+		if (sockets[origin] >= 0 &&
+		    !getsockopt(sockets[origin], SOL_SOCKET, SO_MEMINFO, memory, &size))
+			overflows += memory[SK_MEMINFO_DROPS];
+	}
+	return overflows;
+}
+
+#define OPTION(level, type) ((level) << 16 | (type))
+
+static void read_option(const struct cmsghdr *option, struct host_datagram *datagram)
+{
+	const void *value = CMSG_DATA(option);
+
+	switch (OPTION(option->cmsg_level, option->cmsg_type)) {
+	case OPTION(SOL_IP, IP_ORIGDSTADDR):
+	case OPTION(SOL_IPV6, IPV6_ORIGDSTADDR):
+		datagram->destination = transport_address_from_socket(value);
+		break;
+	case OPTION(SOL_IP, IP_PKTINFO):
+		datagram->interface = ((const struct in_pktinfo *)value)->ipi_ifindex;
+		break;
+	case OPTION(SOL_IPV6, IPV6_PKTINFO):
+		datagram->interface = ((const struct in6_pktinfo *)value)->ipi6_ifindex;
+		break;
+	case OPTION(SOL_IP, IP_TTL):
+	case OPTION(SOL_IPV6, IPV6_HOPLIMIT):
+		datagram->hop_limit = *(const int *)value;
+		break;
+	case OPTION(SOL_IP, IP_TOS):
+		datagram->traffic_class = *(const uint8_t *)value;
+		break;
+	case OPTION(SOL_IPV6, IPV6_TCLASS):
+		datagram->traffic_class = *(const int *)value;
+		break;
+	case OPTION(SOL_IP, IP_RECVFRAGSIZE):
+	case OPTION(SOL_IPV6, IPV6_RECVFRAGSIZE):
+		datagram->reassembled = true;
+		break;
+	default:
+		break;
+	}
+}
+
+bool collector_socket_receive(int socket, uint8_t *buffer, size_t buffer_bytes,
+			      struct host_datagram *datagram)
+{
+	_Alignas(struct cmsghdr) uint8_t options[OPTION_BYTES];
+	struct sockaddr_storage source;
+	struct iovec data = { buffer, buffer_bytes };
+	struct msghdr message = {
+		.msg_name = &source,
+		.msg_namelen = sizeof(source),
+		.msg_iov = &data,
+		.msg_iovlen = 1,
+		.msg_control = options,
+		.msg_controllen = sizeof(options),
+	};
+	const ssize_t bytes = recvmsg(socket, &message, 0);
+
+	if (bytes < 0)
+		return false;
+	*datagram = (struct host_datagram){
+		.source = transport_address_from_socket(&source),
+		.payload = buffer,
+		.payload_bytes = bytes,
+	};
+	for (struct cmsghdr *option = CMSG_FIRSTHDR(&message); option;
+	     option = CMSG_NXTHDR(&message, option))
+		read_option(option, datagram);
+	return true;
+}

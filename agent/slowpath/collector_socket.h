@@ -1,0 +1,24 @@
+/*
+ * The collector's UDP sockets. Each IP version has a pair in one SO_REUSEPORT group, because only
+ * the program that chooses within a group can see whether a packet came by the loopback device.
+ */
+#pragma once
+
+#include "slowpath/forwarder.h"
+
+enum origin {
+	ORIGIN_WIRE,
+	ORIGIN_THIS_HOST,
+	ORIGIN_COUNT
+};
+
+/* `sockets` start as -1, and need closing even after a failure, which sets errno. */
+bool collector_sockets_open(enum ip_version version, int sockets[ORIGIN_COUNT]);
+void collector_sockets_close(const int sockets[ORIGIN_COUNT]);
+
+/* How many datagrams the pair has dropped so far. */
+uint32_t collector_sockets_overflows(const int sockets[ORIGIN_COUNT]);
+
+/* Fills in all but the flow. False if nothing waits. */
+bool collector_socket_receive(int socket, uint8_t *buffer, size_t buffer_bytes,
+			      struct host_datagram *datagram);

@@ -1,0 +1,22 @@
+/* The ICMP errors of TS 29.162 9.2, for both IP versions. No I/O. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+	ICMP_MAX_PACKET_BYTES = 1280
+};
+
+enum icmp_error {
+	ICMP_ERROR_TIME_EXCEEDED,
+	ICMP_ERROR_TOO_BIG,	  /* the detail is the MTU */
+	ICMP_ERROR_SOURCE_ROUTED, /* for IPv6 the detail is the offset of Segments Left */
+};
+
+/*
+ * Writes the IP packet that answers `offender`, an IP packet with a whole header, and returns its
+ * length. Both addresses are multiples of four.
+ */
+size_t icmp_build(enum icmp_error error, uint32_t detail, const uint8_t *offender,
+		  size_t offender_bytes, uint8_t answer[ICMP_MAX_PACKET_BYTES]);

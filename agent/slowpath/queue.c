@@ -1,0 +1,280 @@
+#include "slowpath/queue.h"
+
+#include <errno.h>
+#include <net/if.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <unistd.h>
+#include <xdp/xsk.h>
+
+#define MEMORY_BYTES ((size_t)(QUEUE_RECEIVE_FRAMES + QUEUE_SEND_FRAMES) * QUEUE_FRAME_BYTES)
+
+enum {
+	RECEIVE_BATCH = 128,
+	BUSY_ATTEMPTS = 100,
+	BUSY_PAUSE_US = 20000,
+};
+
+struct queue {
+	uint8_t *memory;
+	struct xsk_umem *umem;
+	struct xsk_socket *socket;
+	struct xsk_ring_prod fill, send;
+	struct xsk_ring_cons receive, completion;
+	struct queue_load *load;
+	bool zero_copy;
+	bool unflushed;
+	uint64_t overflows, refusals;
+	uint32_t free_count;
+	uint64_t free_frames[QUEUE_SEND_FRAMES];
+};
+
+static void close_socket(struct queue *queue)
+{
+	xsk_socket__delete(queue->socket);
+	xsk_umem__delete(queue->umem);
+	queue->socket = NULL;
+	queue->umem = NULL;
+}
+
+/* Returns an error number. */
+static int open_socket(struct queue *queue, const char *device, uint32_t number, uint16_t mode)
+{
+	const struct xsk_umem_config umem_config = {
+		.fill_size = QUEUE_RECEIVE_FRAMES,
+		.comp_size = QUEUE_SEND_FRAMES,
+		.frame_size = QUEUE_FRAME_BYTES,
+	};
+	const struct xsk_socket_config socket_config = {
+		.rx_size = QUEUE_RECEIVE_FRAMES,
+		.tx_size = QUEUE_SEND_FRAMES,
+		.libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
+		.bind_flags = XDP_USE_NEED_WAKEUP | mode,
+	};
+	int error = -xsk_umem__create(&queue->umem, queue->memory, MEMORY_BYTES, &queue->fill,
+				      &queue->completion, &umem_config);
+
+	if (!error)
+		error = -xsk_socket__create(&queue->socket, device, number, queue->umem,
+					    &queue->receive, &queue->send, &socket_config);
+	if (error)
+		close_socket(queue);
+	return error;
+}
+
+/* The kernel lets go of a queue some time after its last socket was closed, as at a restart. */
+static int open_socket_when_free(struct queue *queue, const char *device, uint32_t number,
+				 bool generic)
+{
+	/* With no mode named, the kernel takes zero-copy if the driver has it, and else copies. */
+	int error = open_socket(queue, device, number, generic ? XDP_COPY : 0);
+
+	for (int attempt = 1; error == EBUSY && attempt < BUSY_ATTEMPTS; attempt++) {
+		usleep(BUSY_PAUSE_US);
+		error = open_socket(queue, device, number, generic ? XDP_COPY : 0);
+	}
+	return error;
+}
+
+static void wake_receiver(struct queue *queue)
+{
+	if (queue->zero_copy && xsk_ring_prod__needs_wakeup(&queue->fill))
+		recv(queue_socket(queue), NULL, 0, MSG_DONTWAIT);
+}
+
+static void prepare(struct queue *queue)
+{
+	const int send_buffer_bytes = QUEUE_SEND_FRAMES * QUEUE_FRAME_BYTES;
+	struct xdp_options options = {};
+	socklen_t size = sizeof(options);
+	uint32_t index = 0;
+
+	getsockopt(queue_socket(queue), SOL_XDP, XDP_OPTIONS, &options, &size);
+	queue->zero_copy = options.flags & XDP_OPTIONS_ZEROCOPY;
+	setsockopt(queue_socket(queue), SOL_SOCKET, SO_SNDBUFFORCE, &send_buffer_bytes,
+		   sizeof(send_buffer_bytes));
+	xsk_ring_prod__reserve(&queue->fill, QUEUE_RECEIVE_FRAMES, &index);
+	for (uint64_t i = 0; i < QUEUE_RECEIVE_FRAMES; i++)
+		*xsk_ring_prod__fill_addr(&queue->fill, index++) = i * QUEUE_FRAME_BYTES;
+	xsk_ring_prod__submit(&queue->fill, QUEUE_RECEIVE_FRAMES);
+	wake_receiver(queue);
+	for (uint64_t i = 0; i < QUEUE_SEND_FRAMES; i++)
+		queue->free_frames[i] = (QUEUE_RECEIVE_FRAMES + i) * QUEUE_FRAME_BYTES;
+	queue->free_count = QUEUE_SEND_FRAMES;
+}
+
+static void take_load(struct queue *queue, struct queue_load *load, uint32_t reserve_percent)
+{
+	/* With zero-copy all traffic arrives in these frames, so a backlog must leave some free. */
+	const uint32_t limit = queue->zero_copy ? QUEUE_RECEIVE_FRAMES / 2 : QUEUE_RECEIVE_FRAMES;
+
+	queue->load = load;
+	load->finished = load->diverted;
+	load->limit = limit * (100 - reserve_percent) / 100;
+	load->priority_limit = limit;
+}
+
+static const char *mend_for(int error)
+{
+	if (error == EBUSY)
+		return "; another program has a socket on this queue";
+	if (error == EPERM || error == ENOBUFS)
+		return "; it needs CAP_NET_RAW, and CAP_IPC_LOCK or a higher limit on locked memory";
+	return "";
+}
+
+struct queue *queue_open(const struct queue_key *key, bool generic, struct queue_load *load,
+			 uint32_t reserve_percent, struct failure *failure)
+{
+	struct queue *queue = calloc(1, sizeof(*queue));
+	char device[IF_NAMESIZE] = "a device";
+	int error = ENOMEM;
+
+	if (queue)
+		queue->memory = mmap(NULL, MEMORY_BYTES, PROT_READ | PROT_WRITE,
+				     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (!if_indextoname(key->device, device))
+		error = ENODEV;
+	else if (queue && queue->memory != MAP_FAILED)
+		error = open_socket_when_free(queue, device, key->queue, generic);
+	if (error) {
+		failure_set(failure, 0, "cannot open an AF_XDP socket on queue %u of %s: %s%s",
+			    key->queue, device, strerror(error), mend_for(error));
+		queue_close(queue);
+		return NULL;
+	}
+	prepare(queue);
+	take_load(queue, load, reserve_percent);
+	return queue;
+}
+
+void queue_close(struct queue *queue)
+{
+	if (!queue)
+		return;
+	close_socket(queue);
+	if (queue->memory != MAP_FAILED)
+		munmap(queue->memory, MEMORY_BYTES);
+	if (queue->load)
+		__atomic_store_n(&queue->load->priority_limit, 0, __ATOMIC_RELEASE);
+	free(queue);
+}
+
+int queue_socket(const struct queue *queue)
+{
+	return xsk_socket__fd(queue->socket);
+}
+
+static void finish_frames(struct queue *queue, uint32_t count)
+{
+	__atomic_store_n(&queue->load->finished, queue->load->finished + count, __ATOMIC_RELEASE);
+}
+
+void queue_receive(struct queue *queue, queue_receiver *receiver, void *user)
+{
+	uint32_t from = 0, to = 0;
+	const uint32_t count = xsk_ring_cons__peek(&queue->receive, RECEIVE_BATCH, &from);
+
+	/* The fill ring can hold every frame, but the kernel may be late in saying what it took. */
+	if (xsk_ring_prod__reserve(&queue->fill, count, &to) != count) {
+		xsk_ring_cons__cancel(&queue->receive, count);
+		return;
+	}
+	for (uint32_t i = 0; i < count; i++) {
+		const struct xdp_desc *frame = xsk_ring_cons__rx_desc(&queue->receive, from + i);
+
+		receiver(user, queue->memory + frame->addr, frame->len);
+		*xsk_ring_prod__fill_addr(&queue->fill, to + i) =
+			frame->addr - frame->addr % QUEUE_FRAME_BYTES;
+	}
+	xsk_ring_cons__release(&queue->receive, count);
+	xsk_ring_prod__submit(&queue->fill, count);
+	finish_frames(queue, count);
+	wake_receiver(queue);
+}
+
+static void reclaim_sent_frames(struct queue *queue)
+{
+	uint32_t index = 0;
+	const uint32_t count = xsk_ring_cons__peek(&queue->completion, QUEUE_SEND_FRAMES, &index);
+
+	for (uint32_t i = 0; i < count; i++)
+		queue->free_frames[queue->free_count++] =
+			*xsk_ring_cons__comp_addr(&queue->completion, index + i);
+	xsk_ring_cons__release(&queue->completion, count);
+}
+
+bool queue_send(struct queue *queue, const uint8_t *frame, size_t bytes)
+{
+	uint32_t index;
+
+	if (!queue->free_count) {
+		queue_flush(queue);
+		reclaim_sent_frames(queue);
+	}
+	if (!queue->free_count || bytes > QUEUE_FRAME_BYTES ||
+	    !xsk_ring_prod__reserve(&queue->send, 1, &index))
+		return false;
+
+	const uint64_t address = queue->free_frames[--queue->free_count];
+
+	memcpy(queue->memory + address, frame, bytes);
+	*xsk_ring_prod__tx_desc(&queue->send, index) =
+		(struct xdp_desc){ .addr = address, .len = bytes };
+	xsk_ring_prod__submit(&queue->send, 1);
+	queue->unflushed = true;
+	return true;
+}
+
+static uint32_t unsent_frames(struct queue *queue)
+{
+	return QUEUE_SEND_FRAMES - xsk_prod_nb_free(&queue->send, QUEUE_SEND_FRAMES);
+}
+
+bool queue_flush(struct queue *queue)
+{
+	if (!queue->unflushed)
+		return true;
+
+	/* In copy mode a call sends only a few frames, and stops at one that the device refuses. */
+	for (uint32_t unsent = unsent_frames(queue), before = UINT32_MAX; unsent && unsent < before;
+	     before = unsent, unsent = unsent_frames(queue)) {
+		if (queue->zero_copy && !xsk_ring_prod__needs_wakeup(&queue->send))
+			break;
+		if (send(queue_socket(queue), NULL, 0, MSG_DONTWAIT) >= 0 || errno == EAGAIN)
+			continue;
+		if (errno == EBUSY)
+			queue->refusals++;
+		else if (errno == ENETDOWN || errno == ENXIO)
+			queue->unflushed = false; /* trying again would be a busy loop */
+	}
+	reclaim_sent_frames(queue);
+	if (!unsent_frames(queue))
+		queue->unflushed = false;
+	return !queue->unflushed;
+}
+
+uint64_t queue_take_overflows(struct queue *queue)
+{
+	struct xdp_statistics statistics = {};
+	socklen_t size = sizeof(statistics);
+
+	if (getsockopt(queue_socket(queue), SOL_XDP, XDP_STATISTICS, &statistics, &size))
+		return 0;
+
+	const uint64_t lost = statistics.rx_dropped + statistics.rx_ring_full - queue->overflows;
+
+	queue->overflows += lost;
+	finish_frames(queue, lost);
+	return lost;
+}
+
+uint64_t queue_take_refusals(struct queue *queue)
+{
+	const uint64_t refusals = queue->refusals;
+
+	queue->refusals = 0;
+	return refusals;
+}
