@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fastpath/port_set.h"
+#include "fastpath/port_list.h"
 #include "fastpath/text_file.h"
 
 /* Both hold for IPv6 too. */
@@ -24,16 +24,16 @@ static struct note_path note_path(const struct config *config)
 	return path;
 }
 
-static bool read_set(const char *path, struct port_set *set)
+static bool read_list(const char *path, struct port_list *list)
 {
 	char *line = text_file_read("%s", path);
-	const bool understood = line && port_set_parse(set, span_of(line));
+	const bool understood = line && port_list_parse(list, span_of(line));
 
 	free(line);
 	return understood;
 }
 
-static bool write_set(const char *path, const struct port_set *set)
+static bool write_list(const char *path, const struct port_list *list)
 {
 	char *line = malloc(TEXT_FILE_SIZE);
 	struct buffer buffer;
@@ -42,28 +42,28 @@ static bool write_set(const char *path, const struct port_set *set)
 	if (!line)
 		return false;
 	buffer = buffer_on(line, TEXT_FILE_SIZE);
-	port_set_print(set, &buffer);
+	port_list_print(list, &buffer);
 	buffer_add_char(&buffer, '\n');
 	written = text_file_write(path, line);
 	free(line);
 	return written;
 }
 
-static void add_media_ports(struct port_set *set, const struct config *config)
+static void add_media_ports(struct port_list *list, const struct config *config)
 {
 	for (size_t i = 0; i < config->realm_count; i++)
-		port_set_add(set, config->realms[i].port_low, config->realms[i].port_high);
+		port_list_add(list, config->realms[i].port_low, config->realms[i].port_high);
 }
 
 /* What is reserved by others than an agent. */
-static bool read_others(const struct config *config, struct port_set *others)
+static bool read_others(const struct config *config, struct port_list *others)
 {
-	struct port_set noted = { 0 };
+	struct port_list noted = { 0 };
 
-	if (!read_set(RESERVED_PORTS, others))
+	if (!read_list(RESERVED_PORTS, others))
 		return false;
-	read_set(note_path(config).text, &noted);
-	port_set_subtract(others, &noted);
+	read_list(note_path(config).text, &noted);
+	port_list_subtract(others, &noted);
 	return true;
 }
 
@@ -80,17 +80,17 @@ static bool read_ephemeral_range(uint32_t *low, uint32_t *high)
 
 bool reserved_ports_check(const struct config *config)
 {
-	struct port_set reserved = { 0 }, ephemeral = { 0 };
+	struct port_list reserved = { 0 }, ephemeral = { 0 };
 	uint32_t low, high;
 
 	if (!read_ephemeral_range(&low, &high) || !read_others(config, &reserved))
 		return true;
 	add_media_ports(&reserved, config);
-	port_set_add(&ephemeral, low, high);
-	port_set_subtract(&ephemeral, &reserved);
-	if (port_set_count(&ephemeral)) {
+	port_list_add(&ephemeral, low, high);
+	port_list_subtract(&ephemeral, &reserved);
+	if (port_list_count(&ephemeral)) {
 		log_info("the media ports leave the host %u of its ephemeral ports, %u-%u",
-			 port_set_count(&ephemeral), low, high);
+			 port_list_count(&ephemeral), low, high);
 		return true;
 	}
 	/* Without one, every connect() and every DNS query on the host would fail. */
@@ -102,7 +102,7 @@ bool reserved_ports_check(const struct config *config)
 
 void reserved_ports_take(const struct config *config)
 {
-	struct port_set all = { 0 }, ours = { 0 };
+	struct port_list all = { 0 }, ours = { 0 };
 
 	if (!reserved_ports_check(config)) {
 		reserved_ports_give_back(config);
@@ -110,9 +110,9 @@ void reserved_ports_take(const struct config *config)
 	}
 	if (read_others(config, &all)) {
 		add_media_ports(&ours, config);
-		port_set_subtract(&ours, &all);
+		port_list_subtract(&ours, &all);
 		add_media_ports(&all, config);
-		if (write_set(note_path(config).text, &ours) && write_set(RESERVED_PORTS, &all))
+		if (write_list(note_path(config).text, &ours) && write_list(RESERVED_PORTS, &all))
 			return;
 	}
 	log_warning(
@@ -122,8 +122,8 @@ void reserved_ports_take(const struct config *config)
 
 void reserved_ports_give_back(const struct config *config)
 {
-	struct port_set others = { 0 };
+	struct port_list others = { 0 };
 
 	if (read_others(config, &others) && unlink(note_path(config).text) == 0)
-		write_set(RESERVED_PORTS, &others);
+		write_list(RESERVED_PORTS, &others);
 }
