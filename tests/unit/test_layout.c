@@ -1,11 +1,13 @@
 /* From a list of links to devices and bindings. */
 #include <criterion/criterion.h>
-#include <linux/if_bonding.h>
+
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "fastpath/bindings.h"
 #include "fastpath/destination.h"
+
+#include <linux/if_bonding.h> /* after net/if.h, or the two clash */
 
 enum {
 	LO = 1,

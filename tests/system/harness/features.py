@@ -13,6 +13,10 @@ LINK_PROBES = {
     "VRF": "link add name probe type vrf table 1",
 }
 
+# Where the kernel refuses program extensions, libxdp attaches the program without a dispatcher.
+DISPATCHER_PROBE = """mount -t bpf bpf /sys/fs/bpf && ip link add name probe type veth &&
+                      xdp-filter load probe && ip link show probe | grep -q xdp_dispatcher"""
+
 
 @functools.cache
 def kernel_has(feature):
@@ -22,5 +26,9 @@ def kernel_has(feature):
             return True
         return False
     with contextlib.closing(Namespace()) as scratch:
+        if feature == "freplace":
+            return subprocess.run(scratch.command("unshare", "--mount", "sh", "-c",
+                                                  DISPATCHER_PROBE),
+                                  capture_output=True).returncode == 0
         return subprocess.run(scratch.command("ip", "-batch", "-"), text=True, capture_output=True,
                               input=LINK_PROBES[feature] + "\n").returncode == 0
