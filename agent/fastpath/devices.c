@@ -2,8 +2,15 @@
 
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "fastpath/attachment.h"
 #include "fastpath/silent_loss.h"
+#include "slowpath/slowpath.h"
+
+enum {
+	SOCKET_REVIEW_MS = 1000, /* `ethtool -L` adds queues unannounced */
+	SOCKET_RETRY_MS = 30000, /* seldom, because waiting for a busy queue holds up the caller */
+};
 
 /* Each failure in here has an empty text while there is nothing to say. */
 struct device_state {
@@ -13,6 +20,9 @@ struct device_state {
 	struct failure no_redirect;
 	struct failure fault;
 
+	uint64_t sockets_due_ms;
+	struct failure no_sockets;
+
 	/* What the operator was last told. */
 	enum hook_mode reported_mode;
 	bool reported_adopted;
@@ -21,6 +31,7 @@ struct device_state {
 
 struct devices {
 	struct attach_tools tools;
+	struct slowpath *slowpath;
 	struct loss_probe probe;
 	struct device_state each[MAX_DEVICES];
 	size_t count;
@@ -49,6 +60,12 @@ static bool layout_has(const struct layout *layout, uint32_t index)
 	return false;
 }
 
+static void release(struct devices *devices, struct device_state *state)
+{
+	attachment_release(&state->attachment, &devices->tools);
+	slowpath_remove_device(devices->slowpath, state->attachment.link.index);
+}
+
 static void forget_departed(struct devices *devices, const struct layout *layout)
 {
 	size_t kept = 0;
@@ -59,7 +76,7 @@ static void forget_departed(struct devices *devices, const struct layout *layout
 		if (layout_has(layout, state->attachment.link.index))
 			devices->each[kept++] = *state;
 		else
-			attachment_release(&state->attachment, &devices->tools);
+			release(devices, state);
 	}
 	devices->count = kept;
 }
@@ -159,6 +176,21 @@ static bool attach_all(struct devices *devices, enum hook_mode mode)
 	return true;
 }
 
+/* Plain calls need no socket, so a failure is reported but stops nothing. */
+static void provide_sockets(struct devices *devices, struct device_state *state)
+{
+	const struct attachment *attachment = &state->attachment;
+
+	state->no_sockets.text[0] = '\0';
+	if (!attachment->mode)
+		slowpath_remove_device(devices->slowpath, attachment->link.index);
+	else if (attachment->link.enabled)
+		slowpath_add_device(devices->slowpath, attachment->link.index,
+				    attachment->mode == HOOK_GENERIC, &state->no_sockets);
+	state->sockets_due_ms =
+		clock_now_ms() + (state->no_sockets.text[0] ? SOCKET_RETRY_MS : SOCKET_REVIEW_MS);
+}
+
 static bool any_native(const struct devices *devices)
 {
 	for (size_t i = 0; i < devices->count; i++)
@@ -188,6 +220,9 @@ static struct failure explain(const struct devices *devices, const struct device
 			attachment->switched_off ? "the program was taken off"
 						 : "media.attach is \"external\"",
 			attachment->link.name);
+	else if (state->no_sockets.text[0])
+		failure_set(&reason, 0, "packets that need the slow path are dropped: %s",
+			    state->no_sockets.text);
 	else if (binding_flags(devices, state) & BINDING_NO_REDIRECT)
 		failure_set(&reason, 0, "media leaves by the slow path: %s",
 			    state->no_redirect.text[0]
@@ -256,6 +291,7 @@ bool devices_update(struct devices *devices, struct layout *layout, struct failu
 		struct device_state *state = find_state(devices, layout->devices[i].link->index);
 
 		layout->devices[i].binding_flags = binding_flags(devices, state);
+		provide_sockets(devices, state);
 		report(devices, state);
 	}
 	return true;
@@ -270,6 +306,10 @@ bool devices_patrol(struct devices *devices)
 
 		if (state->attachment.hook)
 			hook_refill(state->attachment.hook);
+		if (clock_now_ms() >= state->sockets_due_ms) {
+			provide_sockets(devices, state);
+			report(devices, state);
+		}
 		changed |= probe_redirect(devices, state);
 	}
 	return changed;
@@ -292,7 +332,8 @@ bool devices_status(const struct devices *devices, size_t index, struct device_s
 }
 
 struct devices *devices_new(const struct config *config, struct program *program,
-			    struct netlink *netlink, struct failure *failure)
+			    struct netlink *netlink, struct slowpath *slowpath,
+			    struct failure *failure)
 {
 	struct devices *devices = calloc(1, sizeof(*devices));
 
@@ -301,6 +342,7 @@ struct devices *devices_new(const struct config *config, struct program *program
 		return NULL;
 	}
 	devices->tools = (struct attach_tools){ program, netlink, config->media.attach };
+	devices->slowpath = slowpath;
 	if (loss_probe_open(&devices->probe, netlink, failure))
 		return devices;
 	devices_free(devices);
@@ -312,7 +354,7 @@ void devices_free(struct devices *devices)
 	if (!devices)
 		return;
 	for (size_t i = 0; i < devices->count; i++)
-		attachment_release(&devices->each[i].attachment, &devices->tools);
+		release(devices, &devices->each[i]);
 	loss_probe_close(&devices->probe);
 	free(devices);
 }

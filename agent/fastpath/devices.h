@@ -1,6 +1,6 @@
 /*
- * The relay on all the devices of a layout. It chooses one XDP mode for them together, because
- * native XDP loses what it redirects to a device that cannot take it.
+ * The relay and the slow path's sockets on all the devices of a layout. It chooses one XDP mode for
+ * them together, because native XDP loses what it redirects to a device that cannot take it.
  */
 #pragma once
 
@@ -9,10 +9,12 @@
 #include "fastpath/program.h"
 
 struct devices;
+struct slowpath;
 
 /* Borrows all that it is given. */
 struct devices *devices_new(const struct config *config, struct program *program,
-			    struct netlink *netlink, struct failure *failure);
+			    struct netlink *netlink, struct slowpath *slowpath,
+			    struct failure *failure);
 void devices_free(struct devices *devices);
 
 /*

@@ -13,6 +13,7 @@
 #include "fastpath/next_hops.h"
 #include "fastpath/reserved_ports.h"
 #include "relay.skel.h"
+#include "slowpath/slowpath.h"
 
 enum {
 	PATROL_MS = 250
@@ -26,6 +27,7 @@ struct fastpath {
 	struct layout *layout;
 	struct failure misfit; /* between the layout and the configuration, as last logged */
 	bool layout_stale;     /* the last attempt to read it failed */
+	struct slowpath *slowpath;
 	struct devices *devices;
 	struct next_hops *next_hops;
 	struct host_watch *watch;
@@ -163,13 +165,17 @@ static bool start(struct fastpath *fastpath, struct event_base *base, struct fai
 	    !program_load(&fastpath->program, config, failure) ||
 	    !start_events(fastpath, base, failure))
 		return false;
+	fastpath->slowpath = slowpath_open(config, fastpath->program.relay, failure);
+	if (!fastpath->slowpath)
+		return false;
 	reserved_ports_take(config);
 	fastpath->ports_reserved = true;
 	/* Listen before looking, so that no change falls between the two. */
 	fastpath->watch = host_watch_new(base, &watcher, failure);
 	if (!fastpath->watch)
 		return false;
-	fastpath->devices = devices_new(config, &fastpath->program, &fastpath->netlink, failure);
+	fastpath->devices = devices_new(config, &fastpath->program, &fastpath->netlink,
+					fastpath->slowpath, failure);
 	return fastpath->devices && follow_links(fastpath, failure);
 }
 
@@ -201,6 +207,7 @@ void fastpath_close(struct fastpath *fastpath)
 	ring_buffer__free(fastpath->latched);
 	host_watch_free(fastpath->watch);
 	devices_free(fastpath->devices);
+	slowpath_close(fastpath->slowpath);
 	next_hops_free(fastpath->next_hops);
 	layout_free(fastpath->layout);
 	if (fastpath->ports_reserved)

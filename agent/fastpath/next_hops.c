@@ -75,6 +75,8 @@ static struct path path_by_interface(const struct next_hops *next_hops, const st
 	path.mtu = MIN(interface->link->mtu, entry->route_mtu ?: UINT16_MAX);
 	memcpy(path.source_mac, interface->link->mac, sizeof(path.source_mac));
 	path.kind = kinds[neighbour_mac(&entry->neighbour, path.destination_mac)];
+	if (path.kind == PATH_WIRE && device->binding_flags & BINDING_NO_REDIRECT)
+		path.kind = PATH_WORKER;
 	return path;
 }
 

@@ -6,7 +6,7 @@ import sys
 from .media import assert_two_way
 from .namespace import run
 
-KINDS = ["none", "wire", "kernel", "loop", "no_neighbour"]
+KINDS = ["none", "wire", "kernel", "loop", "no_neighbour", "worker"]
 
 
 def lookup(gateway, name, index):
