@@ -199,11 +199,11 @@ bool links_have_address(const struct links *links, const struct ip_address *ip)
 	return ip_address_is_loopback(ip);
 }
 
-bool link_read(struct netlink *netlink, int32_t namespace, uint32_t index, struct link *link)
+bool link_read(struct netlink *netlink, int32_t namespace_id, uint32_t index, struct link *link)
 {
 	struct nlmsghdr *message = begin_link_request(netlink, 0, index);
 
-	if (namespace != LINK_THIS_NAMESPACE)
-		mnl_attr_put_u32(message, IFLA_TARGET_NETNSID, namespace);
+	if (namespace_id != LINK_THIS_NAMESPACE)
+		mnl_attr_put_u32(message, IFLA_TARGET_NETNSID, namespace_id);
 	return netlink_ask(netlink, parse_link, link) == 0;
 }

@@ -40,8 +40,8 @@ struct link {
 	uint16_t vlan;
 	uint16_t vlan_protocol;
 	uint8_t bond_mode;
+	bool bond_active; /* its bond would send by it */
 	uint32_t bond;	  /* of which it is a member */
-	bool bond_active; /* the bond would send by this member */
 
 	enum hook_mode xdp_mode;
 	uint32_t xdp_program; /* its id */
@@ -71,4 +71,4 @@ bool link_address_covers(const struct link_address *address, const struct ip_add
 bool links_have_address(const struct links *links, const struct ip_address *ip);
 
 /* Asks for one link as it is now. */
-bool link_read(struct netlink *netlink, int32_t namespace, uint32_t index, struct link *link);
+bool link_read(struct netlink *netlink, int32_t namespace_id, uint32_t index, struct link *link);

@@ -49,5 +49,5 @@ enum neighbour_state neighbour_mac(const struct neighbour_hold *hold, uint8_t ma
 /* Takes in an RTM_NEWNEIGH or RTM_DELNEIGH notification. */
 void neighbours_notice(struct neighbours *neighbours, const struct nlmsghdr *message);
 
-/* Probes all of them soon: notifications were lost, or a link has changed. */
+/* Probes all of them soon: notifications were lost. */
 void neighbours_doubt(struct neighbours *neighbours);

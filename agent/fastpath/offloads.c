@@ -66,17 +66,17 @@ static int open_if_numbered(struct netlink *netlink, const char *path, int32_t w
 	const struct rtgenmsg header = { 0 };
 	int32_t id = NETNSA_NSID_NOT_ASSIGNED;
 	struct stat own, candidate;
-	int namespace;
+	int descriptor;
 
 	/* Nothing is opened that is not a namespace. */
 	if (stat(OWN_NAMESPACE, &own) || stat(path, &candidate) || candidate.st_dev != own.st_dev ||
-	    candidate.st_ino == own.st_ino || (namespace = open(path, O_RDONLY | O_CLOEXEC)) < 0)
+	    candidate.st_ino == own.st_ino || (descriptor = open(path, O_RDONLY | O_CLOEXEC)) < 0)
 		return -1;
 	mnl_attr_put_u32(netlink_begin(netlink, RTM_GETNSID, 0, &header, sizeof(header)), NETNSA_FD,
-			 namespace);
+			 descriptor);
 	if (netlink_ask(netlink, read_namespace_id, &id) == 0 && id == wanted)
-		return namespace;
-	close(namespace);
+		return descriptor;
+	close(descriptor);
 	return -1;
 }
 
@@ -85,22 +85,21 @@ static int open_namespace(struct netlink *netlink, int32_t id)
 {
 	static const char *const places[] = { "/run/netns/*", "/proc/[1-9]*/ns/net",
 					      "/proc/[1-9]*/fd/*" };
-	int namespace = -1;
+	int descriptor = -1;
 
-	for (size_t i = 0; i < ARRAY_SIZE(places) && namespace < 0; i++) {
-		glob_t found;
+	for (size_t i = 0; i < ARRAY_SIZE(places) && descriptor < 0; i++) {
+		glob_t found = { 0 };
 
-		if (glob(places[i], GLOB_NOSORT, NULL, &found))
-			continue;
-		for (size_t j = 0; j < found.gl_pathc && namespace < 0; j++)
-		namespace = open_if_numbered(netlink, found.gl_pathv[j], id);
+		glob(places[i], GLOB_NOSORT, NULL, &found);
+		for (size_t j = 0; j < found.gl_pathc && descriptor < 0; j++)
+			descriptor = open_if_numbered(netlink, found.gl_pathv[j], id);
 		globfree(&found);
 	}
-	return namespace;
+	return descriptor;
 }
 
 struct visit {
-	int namespace;
+	int descriptor;
 	struct far_end *far_end;
 	bool done;
 };
@@ -110,7 +109,7 @@ static void *visit_namespace(void *argument)
 {
 	struct visit *visit = argument;
 
-	visit->done = setns(visit->namespace, CLONE_NEWNET) == 0 &&
+	visit->done = setns(visit->descriptor, CLONE_NEWNET) == 0 &&
 		      offloads_read(&visit->far_end->link, &visit->far_end->offloads);
 	return NULL;
 }
@@ -126,11 +125,11 @@ bool offloads_read_far_end(struct netlink *netlink, const struct link *veth,
 		return false;
 	if (veth->lower_namespace == LINK_THIS_NAMESPACE)
 		return offloads_read(&far_end->link, &far_end->offloads);
-	visit.namespace = open_namespace(netlink, veth->lower_namespace);
-	if (visit.namespace < 0)
+	visit.descriptor = open_namespace(netlink, veth->lower_namespace);
+	if (visit.descriptor < 0)
 		return false;
 	if (pthread_create(&thread, NULL, visit_namespace, &visit) == 0)
 		pthread_join(thread, NULL);
-	close(visit.namespace);
+	close(visit.descriptor);
 	return visit.done;
 }
