@@ -93,7 +93,7 @@ class Controller:
         self._requests = []
         self._faults = []
         self._transcript = []
-        self._socket = namespace.udp_socket(address, port)
+        self._socket = self._open_socket(address, port)
         self.endpoint = self._socket.endpoint
         erlang.listeners[self.name] = self._handle_event
         erlang.ask("start", self.name, tokens)
@@ -150,6 +150,9 @@ class Controller:
     def raw(self, address=None):
         """A second socket, by default at this controller's address, that bypasses the stack."""
         return RawPeer(self, self._namespace.udp_socket(address or self.endpoint.address))
+
+    def _open_socket(self, address, port):
+        return self._namespace.udp_socket(address, port)
 
     def _receive(self):
         while self._socket in select.select([self._socket, self._closed], [], [])[0]:
