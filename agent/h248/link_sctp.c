@@ -314,6 +314,11 @@ static bool open_socket(struct sctp *sctp, const struct h248_link_options *optio
 	}
 	if (options->accept && listen(sctp->descriptor, MAX_PEERS))
 		return link_fail_to_bind(&options->local[0], failure);
+	/* An association that lingered for a dead controller would hold the port against a restart.
+	 */
+	if (!options->accept)
+		setsockopt(sctp->descriptor, SOL_SOCKET, SO_LINGER,
+			   &(struct linger){ .l_onoff = 1 }, sizeof(struct linger));
 	return true;
 }
 

@@ -42,49 +42,45 @@ static void trace(void *unused, const struct h248_peer *peer, bool sent, struct 
 		  transport_address_text(&peer->address).text, text.length);
 }
 
-static struct controller *authorize(struct machine *machine, const struct h248_incoming *request,
-				    struct failure *failure)
+/* Sets cause.sender. */
+static bool authorize(struct machine *machine, const struct h248_incoming *request,
+		      struct failure *failure)
 {
 	struct roster *roster = &machine->roster;
-	struct controller *sender = roster_find(roster, &request->peer.address);
 
 	if (machine_obeys(machine)) {
-		if (roster_is_current(roster, &request->peer.address.ip))
-			return roster->current;
-		failure_set(failure, H248_ERROR_UNAUTHORIZED_ENTITY,
-			    "the gateway is registered with %s",
-			    transport_address_text(&roster->peer).text);
-		return NULL;
+		machine->cause.sender = roster->current;
+		return roster_is_current(roster, &request->peer.address.ip) ||
+		       refuse(failure, H248_ERROR_UNAUTHORIZED_ENTITY,
+			      "the gateway is registered with %s",
+			      transport_address_text(&roster->peer).text);
 	}
 	/* TS 23.334 6.1.7: a controller may order a gateway that has not registered to do so. */
-	if (sender && is_only_root_service_change(request->transaction))
-		return sender;
-	failure_set(failure, H248_ERROR_NOT_REGISTERED,
-		    "the gateway has had no reply to its registration");
-	return NULL;
+	machine->cause.sender = roster_find(roster, &request->peer.address);
+	return (machine->cause.sender && is_only_root_service_change(request->transaction)) ||
+	       refuse(failure, H248_ERROR_NOT_REGISTERED,
+		      "the gateway has had no reply to its registration");
 }
 
 static void execute(void *argument, struct h248_incoming *incoming)
 {
 	struct machine *machine = argument;
 	struct failure failure;
-	struct controller *sender = authorize(machine, incoming, &failure);
 
-	if (!sender) {
+	if (!authorize(machine, incoming, &failure)) {
 		h248_add_error(incoming->arena, incoming->reply, failure.code, failure.text);
 		incoming->not_run = true;
 		return;
 	}
 
 	struct request request = { .transaction = incoming->transaction,
-				   .dialect = sender->dialect,
+				   .dialect = machine->cause.sender->dialect,
 				   .version = incoming->version,
 				   .arena = incoming->arena,
 				   .reply = incoming->reply,
 				   .max_reply_bytes = incoming->max_reply_bytes };
 
 	machine->running = incoming;
-	machine->cause.sender = sender;
 	machine->user.execute(machine->user.user, &request);
 	machine->running = NULL;
 }
