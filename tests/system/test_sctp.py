@@ -8,10 +8,13 @@ from harness.association import (ADD, AUDIT, COMMUNICATION_UP, FORCED, REGISTER,
                                  procedure, service_change)
 from harness.calls import Calls
 from harness.features import kernel_has
+from harness.gateway import BUILD
 from harness.media import assert_two_way
 from harness.sctp import SctpController
 
-pytestmark = pytest.mark.config(h248={"transport": "sctp"})
+SCTP = {"transport": "sctp"}
+
+pytestmark = pytest.mark.config(h248=SCTP)
 needs_sctp = pytest.mark.vm("SCTP")
 
 
@@ -53,7 +56,7 @@ def test_the_gateway_connects_reconnects_and_is_handed_off(erlang, lab, listen, 
 
 
 @needs_sctp
-@pytest.mark.config(h248={"listen": "[2001:db8:f::1]:2944", "controllers": ["2001:db8:f::2"]})
+@pytest.mark.config(h248={**SCTP, "listen": "2001:db8:f::1", "controllers": ["2001:db8:f::2"]})
 def test_a_message_beyond_64_kib_is_run_once_over_ipv6(listen, bare_gateway):
     controller = listen("2001:db8:f::2")
     bare_gateway.start(controller)
@@ -68,7 +71,7 @@ def test_a_message_beyond_64_kib_is_run_once_over_ipv6(listen, bare_gateway):
 
 
 @needs_sctp
-@pytest.mark.config(h248={"listen": ["192.0.2.1:2944", "192.0.2.129:2944"],
+@pytest.mark.config(h248={**SCTP, "listen": ["192.0.2.1:2944", "192.0.2.129:2944"],
                           "controllers": [{"address": ["192.0.2.2", "192.0.2.130"]}]})
 def test_either_path_of_a_multi_homed_association_may_fail(lab, listen, bare_gateway):
     far = lab.add_namespace()
@@ -85,3 +88,17 @@ def test_either_path_of_a_multi_homed_association_may_fail(lab, listen, bare_gat
     assert bare_gateway.status()["contexts"] == 2
     assert controller.queued("serviceChangeReq") == []
     bare_gateway.finish(controller)
+
+
+@needs_sctp
+def test_each_run_of_iqmgc_is_found_again(lab, bare_gateway):
+    def iqmgc(*arguments):
+        return lab.gateway.run(BUILD / "iqmgc", "--transport", "sctp", "--listen", "127.0.0.2",
+                               "--listen", "127.0.0.3", *arguments)
+
+    bare_gateway.launch()
+    assert "status=ok" in iqmgc("call", "access=198.51.100.7:4000", "core=203.0.113.7:5000")
+    assert bare_gateway.status()["contexts"] == 1
+    assert "status=ok" in iqmgc("release", "all")
+    bare_gateway.assert_empty()
+    bare_gateway.stop()
