@@ -1,0 +1,350 @@
+#include "call/calls.h"
+
+#include <stdlib.h>
+#include <sys/queue.h>
+
+#include "base/hash.h"
+#include "base/schedule.h"
+#include "call/plan.h"
+#include "call/traffic.h"
+#include "call/view.h"
+
+/* H.248.1 reserves the two highest context ids. */
+#define LAST_CONTEXT_ID 0xfffffffdu
+
+/* What ties one stored context into the tables. */
+struct call {
+	struct context *context;
+	struct hash_entry by_id;
+	struct termination_entry {
+		struct hash_entry by_number;
+		struct call *call;
+	} terminations[MAX_TERMINATIONS];
+	struct schedule_entry alarm;
+	TAILQ_ENTRY(call) by_age;
+};
+
+struct calls {
+	const struct config *config;
+	struct flow_store store;
+	struct ports *ports;
+	struct hash contexts, terminations;
+	struct schedule alarms;
+	TAILQ_HEAD(, call) by_age;
+	struct calls_usage usage;
+	uint32_t last_context_id, last_termination_number;
+	struct context *draft;
+	struct call *unpublished;
+	struct plan plan;
+};
+
+static const struct context NO_CONTEXT;
+
+struct calls *calls_open(const struct config *config, struct flow_store store)
+{
+	const size_t capacity = config->capacity.max_contexts;
+	struct calls *calls = calloc(1, sizeof(*calls));
+
+	if (!calls)
+		return NULL;
+	calls->config = config;
+	calls->store = store;
+	TAILQ_INIT(&calls->by_age);
+	calls->ports = ports_open(config);
+	calls->draft = malloc(context_size(MAX_CONTEXT_STREAMS));
+	if (!calls->ports || !calls->draft || !hash_init(&calls->contexts, capacity) ||
+	    !hash_init(&calls->terminations, 2 * capacity) ||
+	    !schedule_init(&calls->alarms, capacity)) {
+		calls_close(calls);
+		return NULL;
+	}
+	return calls;
+}
+
+void calls_close(struct calls *calls)
+{
+	if (!calls)
+		return;
+	calls_release_all(calls);
+	schedule_destroy(&calls->alarms);
+	hash_destroy(&calls->terminations);
+	hash_destroy(&calls->contexts);
+	ports_close(calls->ports);
+	free(calls->draft);
+	free(calls);
+}
+
+const struct calls_usage *calls_usage(const struct calls *calls)
+{
+	return &calls->usage;
+}
+
+struct ports *calls_ports(const struct calls *calls)
+{
+	return calls->ports;
+}
+
+static struct call *find_call(const struct calls *calls, uint32_t id)
+{
+	struct hash_entry *entry = hash_find(&calls->contexts, id);
+
+	return entry ? container_of(entry, struct call, by_id) : NULL;
+}
+
+struct context *calls_find(const struct calls *calls, uint32_t id)
+{
+	const struct call *call = find_call(calls, id);
+
+	return call ? call->context : NULL;
+}
+
+struct context *calls_find_termination(const struct calls *calls, uint32_t number)
+{
+	struct hash_entry *entry = hash_find(&calls->terminations, number);
+
+	return entry ? container_of(entry, struct termination_entry, by_number)->call->context
+		     : NULL;
+}
+
+struct context *calls_next(const struct calls *calls, const struct context *after)
+{
+	const struct call *next = after ? TAILQ_NEXT(find_call(calls, after->id), by_age)
+					: TAILQ_FIRST(&calls->by_age);
+
+	return next ? next->context : NULL;
+}
+
+static void publish(struct calls *calls, const struct context *context)
+{
+	plan_context(calls->config, context, &calls->plan);
+	flow_table_apply(&calls->store, calls->plan.flows, calls->plan.count);
+	for_each_stream(stream, context) {
+		const struct stream_key key = view_key(context, stream);
+		struct stream_view view;
+
+		if (!stream->ports.port)
+			continue;
+		view_stream(calls->config, context, stream, &view);
+		calls->store.show_stream(calls->store.owner, &key, &view);
+	}
+}
+
+void calls_publish(struct calls *calls)
+{
+	if (calls->unpublished)
+		publish(calls, calls->unpublished->context);
+	calls->unpublished = NULL;
+}
+
+void calls_collect(struct calls *calls, struct context *context)
+{
+	if (traffic_collect(calls->config, &calls->store, context) &&
+	    !(calls->unpublished && calls->unpublished->context == context))
+		publish(calls, context);
+}
+
+void calls_note_latch(struct calls *calls, uint32_t flow)
+{
+	struct context *context = calls_find(calls, ports_holder(calls->ports, flow));
+
+	if (context)
+		calls_collect(calls, context);
+}
+
+static uint32_t next_unused(const struct hash *in_use, uint32_t last)
+{
+	do
+		last = last % LAST_CONTEXT_ID + 1;
+	while (hash_find(in_use, last));
+	return last;
+}
+
+struct context *calls_draft(struct calls *calls, struct context *context)
+{
+	if (context) {
+		calls_collect(calls, context);
+		memcpy(calls->draft, context, context_size(context->stream_count));
+	} else {
+		*calls->draft = NO_CONTEXT;
+		calls->draft->id = next_unused(&calls->contexts, calls->last_context_id);
+	}
+	return calls->draft;
+}
+
+uint32_t calls_unused_termination_number(struct calls *calls)
+{
+	calls->last_termination_number =
+		next_unused(&calls->terminations, calls->last_termination_number);
+	return calls->last_termination_number;
+}
+
+bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pair wanted)
+{
+	if (!ports_take(calls->ports, &wanted, calls->draft->id))
+		return false;
+	stream->ports = wanted;
+	for (int kind = RTP; kind < COMPONENTS; kind++) {
+		struct component *component = &stream->components[kind];
+
+		/* A NAT gives the new port a new source. */
+		component->latching.waiting |= component->latching.learnt;
+		component->latching.learnt = false;
+		component->counted = (struct flow_counts){ 0 };
+		flow_table_clear(&calls->store, port_pair_flow(calls->config, wanted) + kind);
+	}
+	return true;
+}
+
+bool calls_set_sdp(struct description *description, struct span sdp)
+{
+	description->sdp = strndup(sdp.data, sdp.length);
+	return description->sdp;
+}
+
+static void stop_stream(struct calls *calls, const struct context *context,
+			const struct stream *stream)
+{
+	const uint32_t flow = port_pair_flow(calls->config, stream->ports);
+	const struct stream_key key = view_key(context, stream);
+
+	flow_table_clear(&calls->store, flow + RTP);
+	flow_table_clear(&calls->store, flow + RTCP);
+	calls->store.show_stream(calls->store.owner, &key, NULL);
+}
+
+/* Lets go of the ports and the SDP that `leaving` holds and `staying` does not. */
+static void release_difference(struct calls *calls, const struct context *leaving,
+			       const struct context *staying)
+{
+	const bool used = leaving != calls->draft;
+
+	/* Backwards, so that unused ports return to the queue in the order they had. */
+	for (uint32_t i = leaving->stream_count; i--;) {
+		const struct stream *stream = &leaving->streams[i];
+		const struct stream *kept =
+			context_find_stream(staying, stream->termination, stream->id);
+
+		if (stream->ports.port && !(kept && port_pair_equal(kept->ports, stream->ports))) {
+			if (used)
+				stop_stream(calls, leaving, stream);
+			ports_release(calls->ports, stream->ports, used);
+		}
+		if (!kept || kept->local.sdp != stream->local.sdp)
+			free((void *)stream->local.sdp);
+		if (!kept || kept->remote.sdp != stream->remote.sdp)
+			free((void *)stream->remote.sdp);
+	}
+}
+
+/* Enters a context's terminations in the index and the usage if `sign` is 1; -1 takes them out. */
+static void account(struct calls *calls, struct call *call, int sign)
+{
+	const struct context *context = call->context;
+	struct calls_usage *usage = &calls->usage;
+
+	usage->contexts += sign;
+	for_each_termination(termination, context) {
+		struct termination_entry *entry =
+			&call->terminations[context_slot(context, termination)];
+
+		entry->call = call;
+		if (sign > 0)
+			hash_add(&calls->terminations, &entry->by_number, termination->number);
+		else
+			hash_remove(&calls->terminations, &entry->by_number);
+		usage->terminations += sign;
+		if (termination->state.interface_type.given)
+			usage->terminations_by_interface_type[termination->state.interface_type
+								      .value] += sign;
+		for_each_stream_of(stream, context, termination)
+			usage->realm_kbit_per_s[termination->realm] +=
+				sign * (int64_t)stream->local.kbit_per_s;
+	}
+}
+
+static void vacate(struct calls *calls, struct call *call, const struct context *successor)
+{
+	account(calls, call, -1);
+	release_difference(calls, call->context, successor);
+	free(call->context);
+}
+
+static void delete_call(struct calls *calls, struct call *call)
+{
+	if (calls->unpublished == call)
+		calls->unpublished = NULL;
+	vacate(calls, call, &NO_CONTEXT);
+	schedule_set(&calls->alarms, &call->alarm, SCHEDULE_NEVER);
+	hash_remove(&calls->contexts, &call->by_id);
+	TAILQ_REMOVE(&calls->by_age, call, by_age);
+	free(call);
+}
+
+static struct call *create_call(struct calls *calls, uint32_t id)
+{
+	struct call *call = calloc(1, sizeof(*call));
+
+	if (!call)
+		return NULL;
+	hash_add(&calls->contexts, &call->by_id, id);
+	TAILQ_INSERT_TAIL(&calls->by_age, call, by_age);
+	calls->last_context_id = id;
+	calls->usage.contexts_created++;
+	return call;
+}
+
+bool calls_commit(struct calls *calls)
+{
+	const struct context *draft = calls->draft;
+	struct call *call = find_call(calls, draft->id);
+	struct context *stored;
+
+	if (!context_termination_count(draft)) {
+		if (call)
+			delete_call(calls, call);
+		return true;
+	}
+	stored = malloc(context_size(draft->stream_count));
+	if (!stored || (!call && !(call = create_call(calls, draft->id)))) {
+		free(stored);
+		return false;
+	}
+	if (calls->unpublished != call)
+		calls_publish(calls);
+	if (call->context)
+		vacate(calls, call, draft);
+	call->context = memcpy(stored, draft, context_size(draft->stream_count));
+	account(calls, call, 1);
+	calls->unpublished = call;
+	return true;
+}
+
+void calls_discard(struct calls *calls)
+{
+	const struct context *stored = calls_find(calls, calls->draft->id);
+
+	release_difference(calls, calls->draft, stored ? stored : &NO_CONTEXT);
+}
+
+void calls_release_all(struct calls *calls)
+{
+	for (struct call *call = TAILQ_FIRST(&calls->by_age), *next; call; call = next) {
+		next = TAILQ_NEXT(call, by_age);
+		delete_call(calls, call);
+	}
+}
+
+void calls_set_alarm(struct calls *calls, const struct context *context, uint64_t due_ms)
+{
+	schedule_set(&calls->alarms, &find_call(calls, context->id)->alarm, due_ms);
+}
+
+struct context *calls_first_alarm(const struct calls *calls, uint64_t *due_ms)
+{
+	struct schedule_entry *first = schedule_first(&calls->alarms);
+
+	if (!first)
+		return NULL;
+	*due_ms = first->due_ms;
+	return container_of(first, struct call, alarm)->context;
+}

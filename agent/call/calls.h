@@ -1,0 +1,58 @@
+/*
+ * Every live context, and the only way to change one: edit a draft, then commit or discard it. A
+ * discarded draft leaves no trace. Media follows at calls_publish(), so that several commits take
+ * effect in one step and no packet meets the states between them.
+ */
+#pragma once
+
+#include "base/config.h"
+#include "call/context.h"
+#include "call/ports.h"
+#include "fastpath/flow_store.h"
+
+struct calls;
+
+struct calls_usage {
+	uint32_t contexts, terminations;
+	uint64_t contexts_created;
+	uint32_t terminations_by_interface_type[INTERFACE_TYPES];
+	uint64_t realm_kbit_per_s[CONFIG_MAX_REALMS];
+};
+
+struct calls *calls_open(const struct config *config, struct flow_store store);
+void calls_close(struct calls *calls);
+
+const struct calls_usage *calls_usage(const struct calls *calls);
+struct ports *calls_ports(const struct calls *calls);
+
+/*
+ * A stored context stays valid until its next commit. Its owner may write what no flow depends on
+ * in place: the times of its events and the state of its bearers.
+ */
+struct context *calls_find(const struct calls *calls, uint32_t id);
+struct context *calls_find_termination(const struct calls *calls, uint32_t number);
+
+/* The oldest context if `after` is NULL, then each younger one, then NULL. */
+struct context *calls_next(const struct calls *calls, const struct context *after);
+
+/* Brings a stored context's counters and latches up to date. */
+void calls_collect(struct calls *calls, struct context *context);
+void calls_note_latch(struct calls *calls, uint32_t flow);
+
+/* A copy of `context`, or a new context if that is NULL. There is one draft at a time. */
+struct context *calls_draft(struct calls *calls, struct context *context);
+uint32_t calls_unused_termination_number(struct calls *calls);
+
+/* Give a stream of the draft new ports or new SDP. The draft owns them until it is committed. */
+bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pair wanted);
+bool calls_set_sdp(struct description *description, struct span sdp);
+
+/* Stores the draft, or deletes the context if no termination is left. False if memory ran out. */
+bool calls_commit(struct calls *calls);
+void calls_discard(struct calls *calls);
+void calls_publish(struct calls *calls);
+void calls_release_all(struct calls *calls);
+
+/* Each context has one alarm. calls_first_alarm() returns NULL if none is set. */
+void calls_set_alarm(struct calls *calls, const struct context *context, uint64_t due_ms);
+struct context *calls_first_alarm(const struct calls *calls, uint64_t *due_ms);

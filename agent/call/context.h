@@ -1,0 +1,249 @@
+/*
+ * The call model: a context, its terminations and their streams. It is plain data. Ports, realms
+ * and times are numbers, and the only pointers are to SDP text, which never changes once made.
+ */
+#pragma once
+
+#include "base/address.h"
+#include "base/macros.h"
+#include "call/topology.h"
+
+enum {
+	MAX_CONTEXT_STREAMS = MAX_TERMINATIONS * MAX_STREAMS,
+	MAX_EVENTS = 10, /* armed on one termination */
+	MAX_SDP_BYTES = 8192,
+	TERMINATION_NAME_SIZE = 65,
+};
+
+/* Values that the controller may leave out. Each kind begins with `given`. */
+struct setting {
+	bool given;
+	uint32_t value;
+};
+
+struct mask_setting {
+	bool given;
+	struct ip_prefix prefix;
+};
+
+struct range_setting {
+	bool given;
+	uint16_t low, high;
+};
+
+enum mode {
+	MODE_INACTIVE,
+	MODE_SEND_ONLY,
+	MODE_RECEIVE_ONLY,
+	MODE_SEND_RECEIVE,
+	MODE_LOOPBACK
+};
+enum tagging {
+	TAGGING_MARK,
+	TAGGING_COPY
+};
+enum interface_type {
+	INTERFACE_NB,
+	INTERFACE_A,
+	INTERFACE_MB,
+	INTERFACE_SIP_I,
+	INTERFACE_TYPES
+};
+
+/* The LocalControl descriptor of one stream. */
+struct local_control {
+	enum mode mode;
+	struct setting reserved_value, reserved_group;
+	struct setting realm;
+	struct setting rtcp;
+	struct setting filter_address, filter_port, source_port;
+	struct mask_setting source_mask;
+	struct range_setting source_ports;
+	struct setting police;
+	struct setting sustainable_bytes_per_s, burst_bytes;
+	struct setting peak_bytes_per_s, tolerance_100ns;
+	struct setting dscp, tagging;
+	struct setting interface_type;
+};
+
+enum component_kind {
+	RTP,
+	RTCP,
+	COMPONENTS
+};
+
+struct latching {
+	bool waiting; /* for a first source, or for one other than `source` */
+	bool learnt;
+	uint32_t arming; /* counts the waits, to tell XDP's answer to this one from an older one */
+	struct transport_address source;
+};
+
+/* A flow's counters as they were last read. What they gain from there is added to `traffic`. */
+struct flow_counts {
+	uint64_t packets, octets;
+	uint64_t dropped_packets, dropped_octets;
+	uint64_t filtered, policed;
+};
+
+/* One of a stream's two ports. */
+struct component {
+	struct transport_address remote; /* port 0 if there is none */
+	struct latching latching;
+	struct flow_counts counted;
+};
+
+/* What crossed a stream's ports. Packets leave RTCP out; octets are all UDP payload. */
+struct traffic {
+	uint64_t packets_received, octets_received;
+	uint64_t packets_sent, octets_sent;
+	uint64_t filtered, policed;
+	uint64_t last_received_ms, last_sent_ms;
+};
+
+/* An even port and the next, on a realm address. Port 0 if there is none. */
+struct port_pair {
+	uint16_t address;
+	uint16_t port;
+};
+
+/* What the gateway acts on in a Local or Remote descriptor, beside the addresses. */
+struct description {
+	const char *sdp; /* NULL if there is none */
+	uint32_t kbit_per_s;
+	bool is_rtp;
+	bool rtcp_mux;
+	bool no_rtcp_bandwidth; /* b=RS:0 and b=RR:0 */
+};
+
+struct stream {
+	uint16_t id;
+	uint8_t termination; /* its slot in the context */
+	bool rtcp;
+	bool send_before_latch;
+	struct port_pair ports;
+	struct local_control control;
+	struct description local, remote;
+	struct component components[COMPONENTS];
+	struct traffic traffic;
+};
+
+enum event_kind {
+	EVENT_CAUSE,
+	EVENT_HEARTBEAT,
+	EVENT_INACTIVITY,
+	EVENT_SILENCE,
+	EVENT_CONGESTION,
+	EVENT_OVERLOAD,
+	EVENT_REALMS,
+};
+
+enum direction {
+	DIRECTION_BOTH,
+	DIRECTION_IN,
+	DIRECTION_OUT
+};
+
+struct armed_event {
+	enum event_kind kind;
+	uint16_t stream; /* 0 for the whole termination */
+	struct setting time, direction;
+	uint64_t since_ms; /* when it was armed, or last reported */
+};
+
+/* The Events descriptor. */
+struct events {
+	uint32_t request_id;
+	uint32_t count;
+	struct armed_event armed[MAX_EVENTS];
+};
+
+enum bearer_state {
+	BEARER_UP,
+	BEARER_LOST,	 /* the controller has yet to be told */
+	BEARER_REPORTED, /* it has been */
+};
+
+struct termination_state {
+	struct setting realm;
+	struct setting interface_type;
+	struct setting capability_negotiation;
+};
+
+struct termination {
+	uint32_t number; /* unique in the gateway; 0 in a free slot */
+	char name[TERMINATION_NAME_SIZE];
+	uint16_t realm;
+	bool latches_new_streams;
+	enum bearer_state bearer;
+	struct termination_state state;
+	uint64_t added_ms;
+	uint64_t signalled_ms; /* the last message about it, in either direction */
+	struct events events;
+};
+
+/* A stored context ends after its last stream; only a draft has room for all. */
+struct context {
+	uint32_t id;
+	uint8_t priority;
+	bool emergency;
+	struct topology topology;
+	struct termination terminations[MAX_TERMINATIONS];
+	uint32_t stream_count;
+	struct stream streams[];
+};
+
+#define for_each_termination(termination, context)                                      \
+	for (typeof(&(context)->terminations[0]) termination = (context)->terminations; \
+	     termination < (context)->terminations + MAX_TERMINATIONS; termination++)   \
+		if (termination->number)
+
+#define for_each_stream(stream, context)                                 \
+	for (typeof(&(context)->streams[0]) stream = (context)->streams; \
+	     stream < (context)->streams + (context)->stream_count; stream++)
+
+#define for_each_stream_of(stream, context, owner) \
+	for_each_stream(stream, context)           \
+		if (stream->termination == context_slot(context, owner))
+
+static inline size_t context_size(uint32_t stream_count)
+{
+	return sizeof(struct context) + stream_count * sizeof(struct stream);
+}
+
+static inline uint8_t context_slot(const struct context *context,
+				   const struct termination *termination)
+{
+	return termination - context->terminations;
+}
+
+static inline bool mode_receives(enum mode mode)
+{
+	return mode == MODE_RECEIVE_ONLY || mode == MODE_SEND_RECEIVE;
+}
+
+static inline bool mode_sends(enum mode mode)
+{
+	return mode == MODE_SEND_ONLY || mode == MODE_SEND_RECEIVE;
+}
+
+const char *mode_name(enum mode mode);
+unsigned int context_termination_count(const struct context *context);
+
+/* These three are for drafts. The first two return NULL at their limit. */
+struct termination *context_add_termination(struct context *draft, uint32_t number);
+struct stream *context_open_stream(struct context *draft, const struct termination *termination,
+				   uint16_t id);
+void context_remove_termination(struct context *draft, struct termination *termination);
+
+const struct stream *context_find_stream(const struct context *context, uint8_t slot, uint16_t id);
+const struct armed_event *events_find(const struct events *events, enum event_kind kind);
+
+enum latch_order {
+	LATCH_ORDER_OFF,
+	LATCH_ORDER_LATCH,
+	LATCH_ORDER_RELATCH,
+	LATCH_ORDER_CANCEL
+};
+
+void stream_order_latch(struct stream *stream, enum latch_order order);

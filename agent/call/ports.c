@@ -1,0 +1,93 @@
+#include "call/ports.h"
+
+#include <stdlib.h>
+
+struct pair {
+	uint32_t previous, next; /* in its address's ring, while it is free */
+	uint32_t holder;
+};
+
+/* `pairs` has one entry for each two flows, and then the head of each address's ring. */
+struct ports {
+	const struct config *config;
+	uint32_t free[CONFIG_MAX_ADDRESSES];
+	struct pair pairs[];
+};
+
+static uint32_t ring_head(const struct ports *ports, uint16_t address)
+{
+	return ports->config->flow_count / 2 + address;
+}
+
+static const struct config_realm *realm_of(const struct ports *ports, uint16_t address)
+{
+	return &ports->config->realms[ports->config->addresses[address].realm];
+}
+
+struct ports *ports_open(const struct config *config)
+{
+	const size_t count = config->flow_count / 2 + config->address_count;
+	struct ports *ports = calloc(1, sizeof(*ports) + count * sizeof(struct pair));
+
+	if (!ports)
+		return NULL;
+	ports->config = config;
+	for (uint16_t address = 0; address < config->address_count; address++) {
+		const struct config_realm *realm = realm_of(ports, address);
+		const uint32_t head = ring_head(ports, address);
+
+		ports->pairs[head] = (struct pair){ .previous = head, .next = head };
+		for (uint32_t port = realm->port_low; port < realm->port_high; port += 2)
+			ports_release(ports, (struct port_pair){ address, port }, true);
+	}
+	return ports;
+}
+
+void ports_close(struct ports *ports)
+{
+	free(ports);
+}
+
+struct port_usage ports_usage(const struct ports *ports, uint16_t address)
+{
+	return (struct port_usage){ .pairs = config_port_count(realm_of(ports, address)) / 2,
+				    .free = ports->free[address] };
+}
+
+bool ports_take(struct ports *ports, struct port_pair *pair, uint32_t context_id)
+{
+	struct pair *taken;
+
+	if (!ports->free[pair->address])
+		return false;
+	if (!pair->port)
+		pair->port = realm_of(ports, pair->address)->port_low +
+			     2 * ports->pairs[ring_head(ports, pair->address)].next -
+			     ports->config->addresses[pair->address].first_flow;
+	taken = &ports->pairs[port_pair_flow(ports->config, *pair) / 2];
+	if (taken->holder)
+		return false;
+	ports->pairs[taken->previous].next = taken->next;
+	ports->pairs[taken->next].previous = taken->previous;
+	taken->holder = context_id;
+	ports->free[pair->address]--;
+	return true;
+}
+
+void ports_release(struct ports *ports, struct port_pair pair, bool used)
+{
+	const uint32_t index = port_pair_flow(ports->config, pair) / 2;
+	const uint32_t head = ring_head(ports, pair.address);
+	const uint32_t previous = used ? ports->pairs[head].previous : head;
+	const uint32_t next = ports->pairs[previous].next;
+
+	ports->pairs[index] = (struct pair){ .previous = previous, .next = next };
+	ports->pairs[previous].next = index;
+	ports->pairs[next].previous = index;
+	ports->free[pair.address]++;
+}
+
+uint32_t ports_holder(const struct ports *ports, uint32_t flow)
+{
+	return flow < ports->config->flow_count ? ports->pairs[flow / 2].holder : 0;
+}

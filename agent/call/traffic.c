@@ -1,0 +1,95 @@
+#include "call/traffic.h"
+
+#include "call/ports.h"
+#include "fastpath/flow_table.h"
+
+static struct stream *find_flow(const struct config *config, struct context *context, uint32_t flow)
+{
+	for_each_stream(stream, context) {
+		if (stream->ports.port && port_pair_flow(config, stream->ports) == (flow & ~1u))
+			return stream;
+	}
+	return NULL;
+}
+
+static uint64_t take_news(uint64_t *counted, uint64_t reading)
+{
+	const uint64_t news = reading - *counted;
+
+	*counted = reading;
+	return news;
+}
+
+/* XDP counts a packet once, where it arrives. What that flow relayed, its peer has sent. */
+static void count(struct stream *stream, struct stream *exit, enum component_kind kind,
+		  const struct flow_reading *reading)
+{
+	struct flow_counts *counted = &stream->components[kind].counted;
+	const uint64_t dropped = take_news(&counted->dropped_packets, reading->dropped_packets);
+	const uint64_t packets = take_news(&counted->packets, reading->relayed_packets);
+	const uint64_t octets = take_news(&counted->octets, reading->relayed_octets);
+	const uint64_t last_seen_ms = reading->last_seen_ns / 1000000;
+	struct traffic *own = &stream->traffic;
+
+	own->packets_received += kind == RTP ? packets + dropped : 0;
+	own->octets_received +=
+		octets + take_news(&counted->dropped_octets, reading->dropped_octets);
+	own->filtered += (uint32_t)take_news(&counted->filtered, reading->filtered);
+	own->policed += (uint32_t)take_news(&counted->policed, reading->policed);
+	own->last_received_ms = MAX(own->last_received_ms, last_seen_ms);
+	if (packets && exit) {
+		exit->traffic.packets_sent += kind == RTP ? packets : 0;
+		exit->traffic.octets_sent += octets;
+		exit->traffic.last_sent_ms = MAX(exit->traffic.last_sent_ms, last_seen_ms);
+	}
+}
+
+static bool learn(const struct flow_store *store, uint32_t flow, struct latching *latching)
+{
+	if (!latching->waiting ||
+	    !flow_table_learnt(store, flow, latching->arming, &latching->source))
+		return false;
+	latching->waiting = false;
+	latching->learnt = true;
+	return true;
+}
+
+bool traffic_collect(const struct config *config, const struct flow_store *store,
+		     struct context *context)
+{
+	bool learnt = false;
+
+	for_each_stream(stream, context) {
+		for (int kind = RTP; stream->ports.port && kind < COMPONENTS; kind++) {
+			const uint32_t flow = port_pair_flow(config, stream->ports) + kind;
+			const struct flow_reading reading = flow_table_read(store, flow);
+
+			count(stream, find_flow(config, context, reading.peer_flow), kind,
+			      &reading);
+			learnt |= learn(store, flow, &stream->components[kind].latching);
+		}
+	}
+	return learnt;
+}
+
+struct traffic traffic_of(const struct context *context, const struct termination *termination,
+			  uint16_t stream_id)
+{
+	struct traffic sum = { 0 };
+
+	for_each_stream_of(stream, context, termination) {
+		const struct traffic *traffic = &stream->traffic;
+
+		if (stream_id && stream->id != stream_id)
+			continue;
+		sum.packets_received += traffic->packets_received;
+		sum.octets_received += traffic->octets_received;
+		sum.packets_sent += traffic->packets_sent;
+		sum.octets_sent += traffic->octets_sent;
+		sum.filtered += traffic->filtered;
+		sum.policed += traffic->policed;
+		sum.last_received_ms = MAX(sum.last_received_ms, traffic->last_received_ms);
+		sum.last_sent_ms = MAX(sum.last_sent_ms, traffic->last_sent_ms);
+	}
+	return sum;
+}

@@ -1,0 +1,14 @@
+/* Brings what the media path has seen into a context: counters, times and learnt sources. */
+#pragma once
+
+#include "base/config.h"
+#include "call/context.h"
+#include "fastpath/flow_store.h"
+
+/* True if a source was learnt, so that the context needs a new plan. */
+bool traffic_collect(const struct config *config, const struct flow_store *store,
+		     struct context *context);
+
+/* The sum over a termination's streams, or over one of them if `stream_id` is not 0. */
+struct traffic traffic_of(const struct context *context, const struct termination *termination,
+			  uint16_t stream_id);

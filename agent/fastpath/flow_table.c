@@ -1,0 +1,110 @@
+#include "fastpath/flow_table.h"
+
+#define load(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
+#define store_last(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELEASE)
+
+static const struct flow_rule *current_rule(const struct flow *flow)
+{
+	return &flow->rule[flow->generation & 1];
+}
+
+static bool same_way(const struct flow_rule *a, const struct flow_rule *b)
+{
+	return a->source_address == b->source_address &&
+	       a->destination_port == b->destination_port &&
+	       ip_address_equal(&a->destination, &b->destination);
+}
+
+static void write_rule(const struct flow_store *store, struct flow *flow, struct flow_rule rule)
+{
+	const struct flow_rule old = *current_rule(flow);
+	const struct transport_address destination = { rule.destination,
+						       ntohs(rule.destination_port) };
+	const bool keeps_next_hop = old.next_hop && same_way(&old, &rule);
+
+	if (keeps_next_hop)
+		rule.next_hop = old.next_hop;
+	else if (destination.port)
+		rule.next_hop =
+			store->acquire_next_hop(store->owner, rule.source_address, &destination);
+
+	if (memcmp(&old, &rule, sizeof(rule)) != 0) {
+		/* A reader of this copy must see the generation that retired it before any change.
+		 */
+		__atomic_thread_fence(__ATOMIC_RELEASE);
+		flow->rule[(flow->generation + 1) & 1] = rule;
+		store_last(flow->generation, flow->generation + 1);
+	}
+	if (old.next_hop && !keeps_next_hop)
+		store->release_next_hop(store->owner, old.next_hop);
+}
+
+/* A new contract starts with a full bucket. Repeating the old one refills nothing. */
+static void set_contract(struct bucket *bucket, uint64_t contract)
+{
+	if (bucket->contract == contract)
+		return;
+	store_last(bucket->contract, contract);
+	store_last(bucket->full_at_ns, 0);
+}
+
+static void arm_latch(struct latch *latch, const struct flow_plan *plan)
+{
+	if (LATCH_ARMING(load(latch->state)) == plan->arming)
+		return;
+	latch->previous = plan->previous.ip;
+	latch->previous_port = htons(plan->previous.port);
+	latch->reported = 0;
+	store_last(latch->state, LATCH_STATE(plan->arming, LATCH_ARMED));
+}
+
+void flow_table_apply(const struct flow_store *store, const struct flow_plan *plans, size_t count)
+{
+	/* One flow's rule refers to another's latch and buckets, so all of those go first. */
+	for (const struct flow_plan *plan = plans; plan < plans + count; plan++) {
+		set_contract(&store->flows[plan->flow].sustainable, plan->sustainable);
+		set_contract(&store->flows[plan->flow].peak, plan->peak);
+		if (plan->rule.flags & RULE_LATCHING)
+			arm_latch(&store->details[plan->flow].latch, plan);
+	}
+	for (const struct flow_plan *plan = plans; plan < plans + count; plan++)
+		write_rule(store, &store->flows[plan->flow], plan->rule);
+}
+
+void flow_table_clear(const struct flow_store *store, uint32_t index)
+{
+	struct flow *flow = &store->flows[index];
+
+	write_rule(store, flow, (struct flow_rule){ 0 });
+	flow->packets = flow->octets = flow->last_seen_ns = 0;
+	flow->sustainable = flow->peak = (struct bucket){ 0 };
+	memset(&store->details[index], 0, sizeof(struct flow_details));
+}
+
+struct flow_reading flow_table_read(const struct flow_store *store, uint32_t index)
+{
+	const struct flow *flow = &store->flows[index];
+	const struct flow_details *details = &store->details[index];
+
+	return (struct flow_reading){
+		.relayed_packets = load(flow->packets),
+		.relayed_octets = load(flow->octets),
+		.dropped_packets = load(details->dropped_packets),
+		.dropped_octets = load(details->dropped_octets),
+		.filtered = load(details->drops[drop_index(DROP_SOURCE_FILTERED)]),
+		.policed = load(details->drops[drop_index(DROP_POLICED)]),
+		.last_seen_ns = load(flow->last_seen_ns),
+		.peer_flow = current_rule(flow)->peer_flow,
+	};
+}
+
+bool flow_table_learnt(const struct flow_store *store, uint32_t flow, uint32_t arming,
+		       struct transport_address *source)
+{
+	const struct latch *latch = &store->details[flow].latch;
+
+	if (load(latch->state) != LATCH_STATE(arming, LATCH_LEARNT))
+		return false;
+	*source = (struct transport_address){ latch->source, ntohs(latch->source_port) };
+	return true;
+}

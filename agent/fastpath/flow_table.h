@@ -1,0 +1,33 @@
+/* Changes and reads flows while packets use them, by the protocol that maps.h describes. */
+#pragma once
+
+#include "fastpath/flow_store.h"
+
+/* What one flow should be. */
+struct flow_plan {
+	uint32_t flow;
+	struct flow_rule rule;		   /* all but next_hop */
+	uint64_t sustainable, peak;	   /* the buckets' contracts */
+	uint32_t arming;		   /* under RULE_LATCHING */
+	struct transport_address previous; /* likewise; port 0 unless re-latching */
+};
+
+struct flow_reading {
+	uint64_t relayed_packets, relayed_octets;
+	uint64_t dropped_packets, dropped_octets; /* after the filter had passed them */
+	uint64_t filtered, policed;
+	uint64_t last_seen_ns;
+	uint32_t peer_flow; /* by which it sends, if it has relayed anything */
+};
+
+/* Brings the flows of one context to their plans. What is already so is not written. */
+void flow_table_apply(const struct flow_store *store, const struct flow_plan *plans, size_t count);
+
+/* Stops a flow, and zeroes its counters for the port's next holder. */
+void flow_table_clear(const struct flow_store *store, uint32_t flow);
+
+struct flow_reading flow_table_read(const struct flow_store *store, uint32_t flow);
+
+/* Whether XDP has learnt a source since the latch was armed with this number. */
+bool flow_table_learnt(const struct flow_store *store, uint32_t flow, uint32_t arming,
+		       struct transport_address *source);
