@@ -1,0 +1,12 @@
+/* Which media, protocols, formats and attributes the gateway can carry. */
+#pragma once
+
+#include "iq/command.h"
+#include "sdp/sdp.h"
+
+/* Fails for a description that cannot be carried. Trims one that can to what is reserved. */
+bool formats_accept(const struct command *command, const struct stream *stream, struct sdp *sdp);
+
+/* Fails if media between two streams of the draft would need more than relaying. */
+bool formats_check_relay(const struct command *command, const struct stream *from,
+			 const struct stream *to);

@@ -1,0 +1,35 @@
+/*
+ * The media gateway as its controller sees it: runs requests against the calls, and reports events.
+ * The struct is open to the files of this folder; others use the functions.
+ */
+#pragma once
+
+#include "call/calls.h"
+#include "iq/association.h"
+#include "iq/bearers.h"
+#include "iq/overload.h"
+
+struct notifier;
+
+struct gateway {
+	const struct config *config;
+	struct calls *calls;
+	struct association *association;
+	struct notifier *notifier;
+	struct events root_events;
+	struct bearers bearers;
+	struct overload overload;
+	struct event *sweep_timer;
+	uint64_t commands, failed_commands, notifications;
+	void (*left)(void *user);
+	void *left_user;
+};
+
+/* Opens the association. Every realm address counts as usable until it is said not to be. */
+struct gateway *gateway_open(const struct config *config, struct event_base *base,
+			     struct calls *calls, struct failure *failure);
+void gateway_close(struct gateway *gateway);
+void gateway_set_address_usable(struct gateway *gateway, uint16_t address, bool usable);
+
+/* Tells the controller that the gateway is going, and then calls `left`. */
+void gateway_leave(struct gateway *gateway, void (*left)(void *user), void *user);

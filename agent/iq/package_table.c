@@ -1,0 +1,130 @@
+#include "iq/packages.h"
+
+enum {
+	IQ = 1 << ROLE_IQ,
+	IX = 1 << ROLE_IX,
+	MN = 1 << ROLE_MN,
+	A_WEEK_S = 7 * 24 * 3600,
+};
+
+/* clang-format off */
+const struct package PACKAGES[] = {
+	{ "g",         1, IQ | IX | MN, "H.248.1 E.1" },
+	{ "root",      2, IQ | IX | MN, "H.248.1 E.2" },
+	{ "nt",        1, IQ | IX | MN, "H.248.1 E.11" },
+	{ "rtp",       1, IQ | IX | MN, "H.248.1 E.12" },
+	{ "chp",       1, IQ | IX | MN, "H.248.10" },
+	{ "ocp",       1, IQ | IX | MN, "H.248.11" },
+	{ "it",        1, IQ | IX | MN, "H.248.14" },
+	{ "hangterm",  1, IQ | IX | MN, "H.248.36" },
+	{ "ipnapt",    1, IQ,           "H.248.37" },
+	{ "adid",      1, IQ | IX | MN, "H.248.40" },
+	{ "ipdc",      1, IQ | IX | MN, "H.248.41" },
+	{ "ipra",      1, IQ | IX | MN, "H.248.41" },
+	{ "gm",        2, IQ | IX,      "H.248.43" },
+	{ "ds",        2, IQ | IX | MN, "H.248.52" },
+	{ "tman",      1, IQ | IX,      "H.248.53" },
+	{ "tmanr",     1, IQ | IX,      "H.248.53" },
+	{ "rtcph",     1, IQ | IX,      "H.248.57" },
+	{ "eroas",     1, IQ | IX | MN, "H.248.80" },
+	{ "threegint", 1,      IX | MN, "TS 29.232" },
+	{ 0 },
+};
+
+/* Each in the order of the enum that it fills. */
+static const char *const TAGGINGS[] = { "MARK|SET", "COPY", NULL };
+static const char *const DIRECTIONS[] = { "BOTH|3", "IN|1", "OUT|2", NULL };
+static const char *const LATCH_ORDERS[] = { "OFF", "LATCH", "RELATCH", NULL };
+static const char *const INTERFACES[] = { "NboIP", "AoIP", "MboIP", "ExtSIPI", NULL };
+static const char *const EXTENSIONS[] = { "cap-v0", NULL };
+
+#define FIELD(owner, name_, member, type_, meaning_, ...) \
+	{ .name = name_, .type = &type_, .offset = offsetof(struct owner, member), \
+	  .meaning = meaning_, __VA_ARGS__ }
+#define CONTROL(...)   .place = IN_LOCAL_CONTROL,     .field = FIELD(local_control, __VA_ARGS__)
+#define STATE(...)     .place = IN_TERMINATION_STATE, .field = FIELD(termination_state, __VA_ARGS__)
+#define ROOT(...)      .place = IN_ROOT_STATE,        .field = FIELD(root_state, __VA_ARGS__)
+#define STATISTIC(...) .place = IN_STATISTICS,        .field = FIELD(statistics, __VA_ARGS__)
+#define EVENT(place_, name_, kind, meaning_) \
+	.place = place_, .field = { .name = name_, .meaning = meaning_ }, .event = kind
+#define CONFIRMED .confirmed = true
+
+const struct item ITEMS[] = {
+	{ CONTROL("ipdc/realm", realm, REALM, "The realm of all the termination's streams"), CONFIRMED },
+	{ CONTROL("rtcph/rsb", rtcp, BOOLEAN, "Take and send RTCP"), .alias = "gm/rsb", CONFIRMED },
+	{ CONTROL("gm/saf", filter_address, BOOLEAN, "Filter by source address"), CONFIRMED },
+	{ CONTROL("gm/sam", source_mask, MASK, "The addresses that pass; else Remote's") },
+	{ CONTROL("gm/spf", filter_port, BOOLEAN, "Filter by source port and address"), CONFIRMED },
+	{ CONTROL("gm/spr", source_port, NUMBER, "The port that passes; else Remote's", .max = 65535) },
+	{ CONTROL("gm/sprr", source_ports, PORT_RANGE, "The ports that pass", .max = 65535) },
+	{ CONTROL("tman/pol", police, BOOLEAN, "Police what arrives"), CONFIRMED },
+	{ CONTROL("tman/sdr", sustainable_bytes_per_s, NUMBER, "Sustainable rate, in IP bytes a second",
+		  .max = UINT32_MAX), CONFIRMED },
+	{ CONTROL("tman/mbs", burst_bytes, NUMBER, "Maximum burst, in IP bytes",
+		  .max = UINT32_MAX), CONFIRMED },
+	{ CONTROL("tman/pdr", peak_bytes_per_s, NUMBER, "Peak rate, in IP bytes a second",
+		  .max = UINT32_MAX), CONFIRMED },
+	{ CONTROL("tman/dvt", tolerance_100ns, NUMBER, "Delay variation tolerance, in units of 100 ns",
+		  .max = UINT32_MAX) },
+	{ CONTROL("ds/dscp", dscp, DSCP, "The code point of what is sent"), CONFIRMED },
+	{ CONTROL("ds/tb", tagging, CHOICE, "Set the code point, or copy it", .choices = TAGGINGS) },
+	{ CONTROL("threegint/ipint", interface_type, CHOICE, "The IP interface type, for the metrics",
+		  .choices = INTERFACES) },
+
+	{ STATE("ipdc/realm", realm, REALM, "As in LocalControl") },
+	{ STATE("threegint/ipint", interface_type, CHOICE, "As in LocalControl", .choices = INTERFACES) },
+	{ STATE("eroas/sdpe", capability_negotiation, CHOICE, "The SDPCapNeg extensions in use",
+		.choices = EXTENSIONS) },
+
+	{ ROOT("root/maxNumberOfContexts", max_contexts, NUMBER, "As configured",
+	       .min = 1, .max = UINT32_MAX), .read_only = true, CONFIRMED },
+	{ ROOT("root/maxTerminationsPerContext", max_terminations, NUMBER, "Three, for access transfer",
+	       .min = 1, .max = MAX_TERMINATIONS), .read_only = true, CONFIRMED },
+	{ ROOT("root/normalMGExecutionTime", gateway_execution_ms, NUMBER,
+	       "The gateway's time to reply, in ms", .min = 1, .max = 60000), CONFIRMED },
+	{ ROOT("root/normalMGCExecutionTime", controller_execution_ms, NUMBER,
+	       "The controller's time to reply, in ms", .min = 1, .max = 60000), CONFIRMED },
+	{ ROOT("root/MGProvisionalResponseTimerValue", gateway_provisional_ms, NUMBER,
+	       "Until the gateway sends Pending, in ms", .min = 1, .max = 60000), CONFIRMED },
+	{ ROOT("root/MGCProvisionalResponseTimerValue", controller_provisional_ms, NUMBER,
+	       "Until the controller sends Pending, in ms", .min = 1, .max = 60000), CONFIRMED },
+	{ ROOT("root/MGOriginatedPendingLimit", gateway_pending_limit, NUMBER,
+	       "Pendings from the gateway, for one request", .min = 1, .max = 1000), CONFIRMED },
+	{ ROOT("root/MGCOriginatedPendingLimit", controller_pending_limit, NUMBER,
+	       "Pendings from the controller, for one request", .min = 1, .max = 1000), CONFIRMED },
+	{ ROOT("ipra/ar", available_realms, REALM_LIST, "The realms that have a usable address"),
+	  .read_only = true },
+
+	{ EVENT(IN_EVENTS, "g/cause", EVENT_CAUSE, "The bearer's address or link is gone"), CONFIRMED },
+	{ EVENT(IN_EVENTS, "hangterm/thb", EVENT_HEARTBEAT, "No message about the termination"),
+	  .parameters = { FIELD(armed_event, "timerx", time, NUMBER, "Seconds; 0 turns it off",
+				.max = A_WEEK_S) }, CONFIRMED },
+	{ EVENT(IN_EVENTS, "adid/ipstop", EVENT_INACTIVITY, "No media; repeats while that lasts"),
+	  .parameters = { FIELD(armed_event, "dt", time, NUMBER, "Seconds", .min = 1, .max = A_WEEK_S),
+			  FIELD(armed_event, "dir", direction, CHOICE, "IN is from the network",
+				.choices = DIRECTIONS) } },
+
+	{ EVENT(IN_ROOT_EVENTS, "it/ito", EVENT_SILENCE, "No message from the controller"),
+	  .parameters = { FIELD(armed_event, "mit", time, NUMBER, "Units of 10 ms; 0 turns it off",
+				.max = 65535) }, CONFIRMED },
+	{ EVENT(IN_ROOT_EVENTS, "chp/mgcon", EVENT_CONGESTION,
+		"Overload; reduction is the percentage of calls to hold back, and 0 ends it"), CONFIRMED },
+	{ EVENT(IN_ROOT_EVENTS, "ocp/mg_overload", EVENT_OVERLOAD, "An Add arrived in overload") },
+	{ EVENT(IN_ROOT_EVENTS, "ipra/arc", EVENT_REALMS,
+		"Realms became available (nar) or unavailable (nur)") },
+
+	{ .place = IN_SIGNALS, .field = { .name = "ipnapt/latch", .meaning = "Learn where to send" },
+	  .parameters = { FIELD(signal_parameters, "napt", latch_order, CHOICE, "Required",
+				.choices = LATCH_ORDERS) }, CONFIRMED },
+
+	{ STATISTIC("nt/dur", duration_ms, COUNT, "Time in the context, in ms"), CONFIRMED },
+	{ STATISTIC("nt/or", octets_received, COUNT, "UDP payload that passed the filter"), CONFIRMED },
+	{ STATISTIC("nt/os", octets_sent, COUNT, "UDP payload sent"), CONFIRMED },
+	{ STATISTIC("rtp/pr", packets_received, COUNT, "Packets that passed the filter, but for RTCP"),
+	  CONFIRMED },
+	{ STATISTIC("rtp/ps", packets_sent, COUNT, "Packets sent, but for RTCP"), CONFIRMED },
+	{ STATISTIC("gm/dp", filtered, COUNT, "Packets that the filter or the latch discarded") },
+	{ STATISTIC("tmanr/dp", policed, COUNT, "Packets that the policer discarded") },
+	{ 0 },
+};
+/* clang-format on */
