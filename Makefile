@@ -21,14 +21,13 @@ LIBRARY := $(BUILD)/libiqgate.a
 BPF_OBJECTS := $(patsubst bpf/%.c,$(BUILD)/%.o,$(wildcard bpf/*.bpf.c))
 SKELETONS := $(patsubst $(BUILD)/%.bpf.o,$(BUILD)/skeleton/%.skel.h,$(BPF_OBJECTS))
 TOOLS := $(patsubst tools/%/main.c,$(BUILD)/%,$(wildcard tools/*/main.c))
-AGENT := $(if $(wildcard agent/main.c),$(BUILD)/iqgate)
 SUITES := $(patsubst tests/%/,$(BUILD)/tests/%,$(sort $(dir $(wildcard tests/*/test_*.c))))
 
 .PHONY: all suites clean demo test lint format
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
 
-all: $(AGENT) $(TOOLS) $(BPF_OBJECTS)
+all: $(BUILD)/iqgate $(TOOLS) $(BPF_OBJECTS)
 
 suites: $(SUITES)
 

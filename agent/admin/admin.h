@@ -1,0 +1,23 @@
+/* What an operator sees and orders: the control socket behind iqctl, and the metrics over HTTP. */
+#pragma once
+
+#include "fastpath/fastpath.h"
+#include "iq/gateway.h"
+
+/* What both look at. It must outlive them. */
+struct admin_view {
+	const struct config *config;
+	struct fastpath *fastpath;
+	struct gateway *gateway;
+};
+
+struct control_socket;
+struct evhttp;
+
+struct control_socket *control_socket_open(const struct admin_view *view, struct event_base *base,
+					   struct failure *failure);
+void control_socket_close(struct control_socket *control);
+
+/* Close it with evhttp_free(). */
+struct evhttp *metrics_open(const struct admin_view *view, struct event_base *base,
+			    struct failure *failure);

@@ -1,0 +1,147 @@
+#include "admin/queries.h"
+
+#include "base/clock.h"
+#include "call/view.h"
+
+static void set_count(json_t *object, const char *name, uint64_t count)
+{
+	json_object_set_new(object, name, json_integer((json_int_t)count));
+}
+
+static json_t *list_interfaces(const struct fastpath *fastpath)
+{
+	json_t *list = json_array();
+	struct device_status device;
+
+	for (size_t i = 0; fastpath_device(fastpath, i, &device); i++)
+		json_array_append_new(list, json_pack("{ss ss ss? sb}", "name", device.name, "xdp",
+						      device.xdp, "reason", device.reason,
+						      "adopted", device.adopted));
+	return list;
+}
+
+static json_t *list_counters(const struct admin_view *view)
+{
+	const struct association_status h248 = association_status(view->gateway->association);
+	json_t *counters = json_object();
+
+#define SET_COUNTER(constant, name, meaning) \
+	set_count(counters, #name, fastpath_counter(view->fastpath, COUNTER_##constant));
+	EVENT_COUNTERS(SET_COUNTER)
+#define SET_H248_COUNTER(name, meaning) set_count(counters, #name, h248.name);
+	ASSOCIATION_COUNTERS(SET_H248_COUNTER)
+	set_count(counters, "commands", view->gateway->commands);
+	set_count(counters, "failed_commands", view->gateway->failed_commands);
+	set_count(counters, "notifications", view->gateway->notifications);
+	set_count(counters, "contexts_created",
+		  calls_usage(view->gateway->calls)->contexts_created);
+	return counters;
+}
+
+json_t *query_status(const struct admin_view *view)
+{
+	const struct gateway *gateway = view->gateway;
+	const struct association_status h248 = association_status(gateway->association);
+	const struct calls_usage *usage = calls_usage(gateway->calls);
+	const struct address_text controller = transport_address_text(&h248.controller);
+	json_t *status =
+		json_pack("{ss sb ss?}", "association", h248.state, "in_service", h248.in_service,
+			  "controller", h248.controller.port ? controller.text : NULL);
+
+	set_count(status, "version", h248.version);
+	set_count(status, "contexts", usage->contexts);
+	set_count(status, "terminations", usage->terminations);
+	set_count(status, "load_percent", gateway->overload.load_percent);
+	set_count(status, "reduction_percent", gateway->overload.reduction_percent);
+	json_object_set_new(status, "interfaces", list_interfaces(view->fastpath));
+	json_object_set_new(status, "counters", list_counters(view));
+	return status;
+}
+
+struct port_usage query_realm_ports(const struct admin_view *view, uint16_t realm)
+{
+	const struct config_realm *config = &view->config->realms[realm];
+	struct port_usage sum = { 0 };
+
+	for (uint16_t i = 0; i < config->address_count; i++) {
+		const struct port_usage usage =
+			ports_usage(calls_ports(view->gateway->calls), config->first_address + i);
+
+		sum.pairs += usage.pairs;
+		sum.free += usage.free;
+	}
+	return sum;
+}
+
+json_t *query_realms(const struct admin_view *view)
+{
+	json_t *list = json_array();
+
+	for (uint16_t i = 0; i < view->config->realm_count; i++) {
+		const struct port_usage ports = query_realm_ports(view, i);
+		json_t *realm = json_pack("{ss sb}", "name", view->config->realms[i].name,
+					  "available", !view->gateway->bearers.unavailable[i]);
+
+		set_count(realm, "port_pairs", ports.pairs);
+		set_count(realm, "port_pairs_free", ports.free);
+		set_count(realm, "kbit_per_s",
+			  calls_usage(view->gateway->calls)->realm_kbit_per_s[i]);
+		json_array_append_new(list, realm);
+	}
+	return list;
+}
+
+json_t *query_drops(const struct admin_view *view)
+{
+	json_t *drops = json_object();
+
+#define SET_DROPS(constant, name, meaning) \
+	set_count(drops, #name, fastpath_drops(view->fastpath, DROP_##constant));
+	DROP_REASONS(SET_DROPS)
+	return drops;
+}
+
+static json_t *describe_stream(const struct config *config, const struct context *context,
+			       const struct stream *stream)
+{
+	const struct traffic *traffic = &stream->traffic;
+	struct stream_view words;
+	json_t *object;
+
+	view_stream(config, context, stream, &words);
+	object = json_pack("{si ss ss ss ss ss ss ss}", "stream", stream->id, "mode", words.mode,
+			   "local", words.local, "remote", words.remote, "rtcp", words.rtcp,
+			   "filter", words.filter, "latch", words.latch, "marking", words.marking);
+	set_count(object, "packets_received", traffic->packets_received);
+	set_count(object, "packets_sent", traffic->packets_sent);
+	set_count(object, "octets_received", traffic->octets_received);
+	set_count(object, "octets_sent", traffic->octets_sent);
+	set_count(object, "filtered", traffic->filtered);
+	set_count(object, "policed", traffic->policed);
+	return object;
+}
+
+json_t *query_context(const struct admin_view *view, struct context *context)
+{
+	json_t *terminations = json_array();
+
+	calls_collect(view->gateway->calls, context);
+	for_each_termination(termination, context) {
+		json_t *streams = json_array();
+
+		for_each_stream_of(stream, context, termination) {
+			if (stream->ports.port)
+				json_array_append_new(
+					streams, describe_stream(view->config, context, stream));
+		}
+		json_array_append_new(
+			terminations,
+			json_pack("{ss ss sI so}", "termination", termination->name, "realm",
+				  view->config->realms[termination->realm].name, "age_s",
+				  (json_int_t)(clock_now_ms() - termination->added_ms) / 1000,
+				  "streams", streams));
+	}
+	return json_pack("{sI si sb so}", "context", (json_int_t)context->id, "priority",
+			 context->priority, "emergency", context->emergency, "terminations",
+			 terminations);
+}

@@ -1,0 +1,157 @@
+#include "agent.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <event2/http.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/file.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "admin/admin.h"
+#include "base/folders.h"
+
+static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
+
+struct agent {
+	struct admin_view view;
+	int state_folder;
+	struct event_base *base;
+	struct event *stop_signals[ARRAY_SIZE(STOP_SIGNALS)];
+	struct calls *calls;
+	struct control_socket *control_socket;
+	struct evhttp *metrics;
+	bool stopping;
+};
+
+static void on_latched(void *user, uint32_t flow)
+{
+	const struct agent *agent = user;
+
+	calls_note_latch(agent->calls, flow);
+}
+
+static void on_address_changed(void *user, uint16_t address, bool usable)
+{
+	const struct agent *agent = user;
+
+	gateway_set_address_usable(agent->view.gateway, address, usable);
+}
+
+static void on_left(void *user)
+{
+	event_base_loopbreak(((struct agent *)user)->base);
+}
+
+static void on_stop_signal(evutil_socket_t number, short what UNUSED, void *user)
+{
+	struct agent *agent = user;
+
+	if (agent->stopping) {
+		on_left(agent);
+		return;
+	}
+	log_info("stopping on SIG%s", sigabbrev_np(number));
+	agent->stopping = true;
+	gateway_leave(agent->view.gateway, on_left, agent);
+}
+
+static bool lock_state(struct agent *agent, struct failure *failure)
+{
+	const char *path = agent->view.config->state_dir;
+
+	if (!folders_make(path, 0700) ||
+	    (agent->state_folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+		return fail(failure, "state_dir: cannot use %s: %s%s", path, strerror(errno),
+			    errno == EACCES ? "; iqgate needs the privileges of root" : "");
+	if (flock(agent->state_folder, LOCK_EX | LOCK_NB))
+		return fail(failure, "state_dir: another iqgate is running with %s; stop it first",
+			    path);
+	return true;
+}
+
+static bool open_loop(struct agent *agent, struct failure *failure)
+{
+	struct event_config *options = event_config_new();
+
+	if (options) {
+		event_config_set_flag(options, EVENT_BASE_FLAG_PRECISE_TIMER);
+		agent->base = event_base_new_with_config(options);
+		event_config_free(options);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(STOP_SIGNALS); i++) {
+		if (agent->base)
+			agent->stop_signals[i] =
+				evsignal_new(agent->base, STOP_SIGNALS[i], on_stop_signal, agent);
+		if (!agent->stop_signals[i] || evsignal_add(agent->stop_signals[i], NULL))
+			return fail(failure, "cannot set up the event loop: %s", strerror(errno));
+	}
+	signal(SIGPIPE, SIG_IGN);
+	return true;
+}
+
+/* Every receive queue takes a socket, and a large host has more queues than the usual 1024. */
+static void raise_file_limit(void)
+{
+	struct rlimit limit;
+
+	if (!getrlimit(RLIMIT_NOFILE, &limit)) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
+}
+
+static bool open_modules(struct agent *agent, struct failure *failure)
+{
+	const struct fastpath_user user = { on_latched, on_address_changed, agent };
+	struct admin_view *view = &agent->view;
+	const struct config *config = view->config;
+
+	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)))
+		return false;
+	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath))))
+		return fail(failure, "out of memory");
+	if (!(agent->control_socket = control_socket_open(view, agent->base, failure)) ||
+	    (config->metrics.port &&
+	     !(agent->metrics = metrics_open(view, agent->base, failure))) ||
+	    !(view->gateway = gateway_open(config, agent->base, agent->calls, failure)))
+		return false;
+	for (uint16_t address = 0; address < config->address_count; address++) {
+		if (!fastpath_address_usable(view->fastpath, address))
+			gateway_set_address_usable(view->gateway, address, false);
+	}
+	return true;
+}
+
+static void close_all(struct agent *agent)
+{
+	gateway_close(agent->view.gateway);
+	if (agent->metrics)
+		evhttp_free(agent->metrics);
+	control_socket_close(agent->control_socket);
+	calls_close(agent->calls);
+	if (agent->view.fastpath)
+		fastpath_close(agent->view.fastpath);
+	for (size_t i = 0; i < ARRAY_SIZE(STOP_SIGNALS); i++) {
+		if (agent->stop_signals[i])
+			event_free(agent->stop_signals[i]);
+	}
+	if (agent->base)
+		event_base_free(agent->base);
+	if (agent->state_folder >= 0)
+		close(agent->state_folder);
+}
+
+bool agent_run(const struct config *config, struct failure *failure)
+{
+	struct agent agent = { .view.config = config, .state_folder = -1 };
+	bool ran;
+
+	raise_file_limit();
+	ran = lock_state(&agent, failure) && open_loop(&agent, failure) &&
+	      open_modules(&agent, failure) &&
+	      (event_base_dispatch(agent.base) >= 0 || fail(failure, "the event loop failed"));
+	close_all(&agent);
+	return ran;
+}

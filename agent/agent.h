@@ -1,0 +1,7 @@
+/* The running gateway: opens the modules from the media path up, and closes them in reverse. */
+#pragma once
+
+#include "base/config.h"
+
+/* Returns after SIGTERM or SIGINT, or at once if the gateway cannot start. */
+bool agent_run(const struct config *config, struct failure *failure);

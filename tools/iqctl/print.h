@@ -1,0 +1,6 @@
+/* Prints an answer for people: a list of flat objects as a table, all else as indented lines. */
+#pragma once
+
+#include <jansson.h>
+
+void print_plain(json_t *value, int indent);
