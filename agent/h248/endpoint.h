@@ -42,7 +42,7 @@ struct h248_outgoing {
 	uint32_t version;
 	const struct h248_node *actions; /* a CONTEXT, and those that follow it by `next` */
 	void *tag;			 /* comes back in the answer */
-	bool persistent; /* when given up it is reported, but kept for h248_endpoint_resume() */
+	bool persistent; /* its first two timeouts are reported, but do not end it */
 };
 
 enum h248_outcome {
@@ -56,6 +56,7 @@ struct h248_answer {
 	uint32_t transaction_id;
 	void *tag;
 	struct h248_peer peer;
+	bool kept; /* it is persistent, and waits for h248_endpoint_resume() */
 	/* These three are set only with H248_REPLIED. */
 	const struct h248_node *reply;
 	struct span mid;

@@ -5,6 +5,7 @@
 enum {
 	ACKNOWLEDGEMENT_DELAY_MS = 50,
 	HASTENED_MS = 50, /* long enough for a reply that was merely overtaken */
+	MAX_TIMEOUTS = 3, /* or one request that no peer can read would outlast them all */
 };
 
 struct sent_request {
@@ -14,7 +15,7 @@ struct sent_request {
 	void *tag;
 	uint32_t version;
 	uint32_t wait_ms; /* the estimate of D.1.3, which each retransmission doubles */
-	uint32_t pendings;
+	uint32_t pendings, timeouts;
 	uint64_t retransmit_ms, give_up_ms; /* UINT64_MAX while suspended */
 	bool persistent;
 	size_t length;
@@ -94,8 +95,9 @@ static void finish(struct h248_endpoint *endpoint, struct sent_request *request,
 		answer.peer = request->peer;
 		endpoint->counters.timeouts++;
 	}
-	/* A peer that says Pending has the request, so there is no sense in keeping it. */
-	if (answer.outcome == H248_TIMED_OUT && request->persistent)
+	answer.kept = answer.outcome == H248_TIMED_OUT && request->persistent &&
+		      ++request->timeouts < MAX_TIMEOUTS;
+	if (answer.kept)
 		suspend(request);
 	else
 		discard(endpoint, request);

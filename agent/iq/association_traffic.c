@@ -222,7 +222,7 @@ static enum association_event end_notification(struct machine *machine,
 {
 	if (answer->transaction_id == machine->silence_id)
 		machine->silence_id = 0;
-	else if (answer->outcome != H248_TIMED_OUT)
+	else if (!answer->kept)
 		machine->notifications--;
 	/* The last word of a former controller says nothing about the present one. */
 	if (!machine_is_registered(machine) ||

@@ -248,6 +248,20 @@ Test(association, a_controller_that_has_forgotten_the_gateway_gets_a_registratio
 	rig_close(rig);
 }
 
+Test(association, a_notification_that_is_never_answered_is_dropped_in_the_end)
+{
+	struct rig *rig = rig_registered(ONE_CONTROLLER);
+
+	rig_notify(rig);
+	for (int i = 0; i < 3; i++) {
+		rig_expect(rig, PRIMARY, "N=t");
+		rig_pass(rig, GIVE_UP_MS);
+		rig_answer(rig, PRIMARY, COMMUNICATION_UP, ACCEPTED);
+	}
+	cr_assert_eq(rig->machine.notifications, 0);
+	rig_close(rig);
+}
+
 Test(association, a_window_paces_notifications)
 {
 	struct rig *rig = rig_registered(ONE_CONTROLLER);
