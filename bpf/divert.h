@@ -5,22 +5,10 @@
 #include "stamp.h"
 #include "steer.h"
 
-SEPARATE int device_loses_redirects(platform *on, struct packet *packet)
-{
-	const struct realm_address *from =
-		packet ? address_at(on, packet->rule.source_address) : NULL;
-	const struct binding *way_out =
-		from ? find_binding(on, &from->local, 0, packet->path.device, packet->path.vlan)
-		     : NULL;
-
-	return way_out && way_out->flags & BINDING_NO_REDIRECT;
-}
-
-INLINE bool needs_worker(platform *on, struct packet *packet)
+INLINE bool needs_worker(const struct packet *packet)
 {
 	return packet->rule.flags & RULE_SLOW_PATH || packet->path.kind != PATH_WIRE ||
-	       check_forwardable(packet) || packet->segments_left_offset || !fits_way_out(packet) ||
-	       (!(packet->binding_flags & BINDING_GENERIC) && device_loses_redirects(on, packet));
+	       check_forwardable(packet) || packet->segments_left_offset || !fits_way_out(packet);
 }
 
 /* On success the verdict must be XDP_REDIRECT. */

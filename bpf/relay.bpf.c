@@ -19,7 +19,7 @@ int iqgate_relay(struct xdp_md *on)
 		return XDP_PASS;
 	if ((drop = packet.fault) || (drop = check_source(&packet)) || (drop = admit(on, &packet)))
 		return discard(on, &packet, drop);
-	if (needs_worker(on, &packet))
+	if (needs_worker(&packet))
 		return (drop = divert(on, &packet)) ? discard(on, &packet, drop) : XDP_REDIRECT;
 	if ((drop = rewrite(on, &packet)))
 		return discard(on, &packet, drop);
