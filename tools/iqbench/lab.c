@@ -169,6 +169,7 @@ static bool load_programs(struct lab *lab, struct failure *failure)
 					   NULL)))
 		return fail(failure, "cannot load the lab's XDP programs: %s", strerror(errno));
 	return attach(lab, LAB_FEED, programs->progs.feed, failure) &&
+	       attach(lab, LAB_PHONE, programs->progs.pass, failure) &&
 	       attach(lab, LAB_SINK, programs->progs.sink, failure);
 }
 

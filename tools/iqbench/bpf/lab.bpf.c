@@ -30,7 +30,7 @@ int bare_redirect(struct xdp_md *context __attribute__((unused)))
 	return bpf_redirect(core_device, 0);
 }
 
-/* Gives the device a NAPI thread, as a NIC has, when the relay brings no program of its own. */
+/* A veth without a program has no NAPI to give a thread to, and takes no redirect. */
 SEC("xdp")
 int pass(struct xdp_md *context __attribute__((unused)))
 {
