@@ -1,4 +1,4 @@
-"""iqmgc against a socket that plays the gateway word for word."""
+"""iqmgc, first against a socket that plays the gateway word for word, then against the gateway."""
 
 import re
 import select
@@ -6,7 +6,9 @@ import subprocess
 
 import pytest
 
-from harness.gateway import BUILD
+from harness.calls import Phone
+from harness.gateway import BUILD, REPOSITORY
+from harness.media import assert_two_way
 from harness.namespace import Namespace
 from harness.udp import Endpoint
 from harness.wait import PATIENCE_S, wait_until
@@ -222,3 +224,46 @@ def test_bad_input_is_named_and_nothing_is_sent(peer, iqmgc, arguments, text, co
     assert program.finish() == 2
     assert complaint in program.log and program.log.count("\n") == 1
     assert peer.socket.drain() == []
+
+
+def fields_of(line):
+    return dict(field.split("=") for field in line.split())
+
+
+def manual_script():
+    return (REPOSITORY / "docs/iqmgc.md").read_text().split("```")[-2]
+
+
+def test_one_line_sets_up_a_call_that_carries_media(lab, bare_gateway, launch, family):
+    phones = [Phone(segment, family, 6000) for segment in (lab.access, lab.core)]
+    call = launch(lab.gateway, "call",
+                  f"access={phones[0].rtp.endpoint},rtcp,latch,filter,police=20000,dscp=34",
+                  f"core={phones[1].rtp.endpoint},rtcp")
+    bare_gateway.launch()
+    assert call.finish() == 0, call.log
+    ids = fields_of(call.output)
+    access, core = (phone.flows(Endpoint(ids[f"address{side}"], int(ids[f"port{side}"])))
+                    for side, phone in enumerate(phones, 1))
+    for one, other in zip(access, core):
+        assert_two_way(one, other)
+
+    release = launch(lab.gateway, *REGISTERED, "release", ids["context"])
+    assert release.finish() == 0, release.log
+    assert "Statistics {" in release.log
+    refused = launch(lab.gateway, *REGISTERED, "call", SIDES[0], "nowhere=203.0.113.7:50000")
+    assert refused.finish() == 1
+    bare_gateway.assert_empty()
+    bare_gateway.stop()
+
+
+@pytest.mark.parametrize("transport", ["udp", pytest.param("sctp", marks=pytest.mark.vm("SCTP"))])
+def test_the_script_in_the_manual_runs(lab, bare_gateway, launch, transport):
+    bare_gateway.configure(h248={"transport": transport})
+    program = launch(lab.gateway, "--transport", transport, "--listen", "127.0.0.2",
+                     "--listen", "127.0.0.3", "--timeout", int(PATIENCE_S), "send")
+    program.write(manual_script())
+    bare_gateway.launch()
+    assert program.finish() == 0, program.log
+    assert program.output.count("status=ok") == 3
+    bare_gateway.assert_empty()
+    bare_gateway.stop()
