@@ -16,7 +16,8 @@ enum {
 struct device_state {
 	struct attachment attachment;
 	bool tags_exposed;
-	bool probed; /* since it last gained its carrier */
+	bool probed;  /* since it last gained its carrier */
+	bool offered; /* what redirect_offered said then */
 	struct failure no_redirect;
 	struct failure fault;
 
@@ -81,27 +82,23 @@ static void forget_departed(struct devices *devices, const struct layout *layout
 	devices->count = kept;
 }
 
-static bool can_probe(const struct devices *devices, const struct device_state *state)
-{
-	const struct attachment *attachment = &state->attachment;
-
-	if (!attachment->link.up || (state->probed && !devices->probe.netdev_family))
-		return false;
-	return attachment->link.kind == LINK_VETH || attachment->mode == HOOK_NATIVE;
-}
-
-/* True if the verdict has changed. One that cannot be renewed stands. */
+/* True if the verdict was renewed. One that cannot be renewed stands. */
 static bool probe_redirect(struct devices *devices, struct device_state *state)
 {
-	const bool arrived = !state->no_redirect.text[0];
+	const struct link *link = &state->attachment.link;
+	bool offered;
 
-	state->probed &= state->attachment.link.up;
-	if (!can_probe(devices, state))
+	state->probed &= link->up;
+	if (!link->up || (link->kind != LINK_VETH && state->attachment.mode != HOOK_NATIVE))
+		return false;
+	offered = redirect_offered(&devices->probe, link);
+	if (state->probed && state->offered == offered)
 		return false;
 	state->probed = true;
+	state->offered = offered;
 	state->no_redirect.text[0] = '\0';
-	return redirect_arrives(&devices->probe, &state->attachment.link, &state->no_redirect) !=
-	       arrived;
+	redirect_arrives(&devices->probe, link, &state->no_redirect);
+	return true;
 }
 
 static bool takes_redirect(const struct device_state *state)

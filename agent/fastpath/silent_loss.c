@@ -54,10 +54,12 @@ void loss_probe_close(struct loss_probe *probe)
 	netlink_close(&probe->generic);
 }
 
-static bool offers_transmit(struct loss_probe *probe, const struct link *link)
+bool redirect_offered(struct loss_probe *probe, const struct link *link)
 {
 	struct wanted_number features = { .attribute = NETDEV_A_DEV_XDP_FEATURES };
 
+	if (!probe->netdev_family)
+		return true;
 	mnl_attr_put_u32(begin_command(&probe->generic, probe->netdev_family, NETDEV_CMD_DEV_GET),
 			 NETDEV_A_DEV_IFINDEX, link->index);
 	/* A link that has just vanished is no reason to change anything. */
@@ -65,34 +67,44 @@ static bool offers_transmit(struct loss_probe *probe, const struct link *link)
 	       features.value & NETDEV_XDP_ACT_NDO_XMIT;
 }
 
-bool redirect_arrives(struct loss_probe *probe, const struct link *link, struct failure *why)
+/*
+ * Both signs are needed. Since Linux 6.3 a redirect fails without the flag, but veth does not
+ * update the flag when GRO is switched at a far end that is down.
+ */
+static bool veth_takes_redirect(struct loss_probe *probe, const struct link *link,
+				struct failure *why)
 {
+	const bool offered = redirect_offered(probe, link);
 	struct far_end far_end;
-	bool seen;
+	const bool seen = offloads_read_far_end(probe->routing, link, &far_end);
+	const bool polled = far_end.link.xdp_mode == HOOK_NATIVE || far_end.offloads.gro;
 
-	if (link->kind != LINK_VETH) {
-		if (!probe->netdev_family || offers_transmit(probe, link))
-			return true;
-		return fail(why, "the driver of %s cannot send what native XDP redirects to it",
-			    link->name);
-	}
-	if (probe->netdev_family) {
-		if (offers_transmit(probe, link))
-			return true;
-	} else {
-		seen = offloads_read_far_end(probe->routing, link, &far_end);
-		if (far_end.link.xdp_mode == HOOK_NATIVE || far_end.offloads.gro)
-			return true;
-		if (!seen)
-			return fail(
-				why,
-				"the far end of the veth %s cannot be seen from here, and may lose what native XDP redirects to it; attach a native XDP program to it",
-				link->name);
-	}
+	if (offered && (polled || (!seen && probe->netdev_family)))
+		return true;
+	if (polled)
+		return fail(
+			why,
+			"the veth %s refuses native redirects, as when GRO was turned on at its far end while that was down; run `ethtool -K %s gro off`, then `gro on`, there",
+			link->name, far_end.link.name);
+	if (!seen && offered)
+		return fail(
+			why,
+			"the far end of the veth %s cannot be seen from here, and may lose what native XDP redirects to it; attach a native XDP program to it",
+			link->name);
 	return fail(
 		why,
-		"the far end of the veth %s has neither GRO nor XDP, and would lose what native XDP redirects to it; run `ethtool -K DEVICE gro on` there",
-		link->name);
+		"the far end of the veth %s has neither GRO nor XDP, and would lose what native XDP redirects to it; run `ethtool -K %s gro on` there",
+		link->name, far_end.link.name[0] ? far_end.link.name : "DEVICE");
+}
+
+bool redirect_arrives(struct loss_probe *probe, const struct link *link, struct failure *why)
+{
+	if (link->kind == LINK_VETH)
+		return veth_takes_redirect(probe, link, why);
+	if (!redirect_offered(probe, link))
+		return fail(why, "the driver of %s cannot send what native XDP redirects to it",
+			    link->name);
+	return true;
 }
 
 void expose_vlan_tags(struct loss_probe *probe, const struct link *link, bool mend)

@@ -49,9 +49,10 @@ def replace_core_link(lab, near="", far=""):
     core = lab.core
     lab.gateway.ip("link delete core0",
                    f"link add core0 {near} type veth peer eth0 {far} netns {core.far.path}",
-                   f"address add {core.address(4, GATEWAY)}/24 dev core0", "link set core0 up")
+                   f"address add {core.address(4, GATEWAY)}/24 dev core0")
     core.far.run("ethtool", "--offload", "eth0", "gro", "on")
     core.far.ip(f"address add {core.address(4, PHONE)}/24 dev eth0", "link set eth0 up")
+    lab.gateway.ip("link set core0 up")
     lab.gateway.wait_for_link("core0")
     core.far.wait_for_link("eth0")
 
@@ -96,12 +97,23 @@ def test_check_warns_of_silent_loss_and_of_forwarding(lab, bare_gateway):
 def test_the_mode_follows_the_far_end_of_a_veth(lab, gateway, calls):
     call = calls.connect()
     for gro, mode in (("off", "generic"), ("on", "native")):
+        lab.core.far.run("ethtool", "--offload", "eth0", "gro", gro)
         for state in ("down", "up"):  # before Linux 6.3, the far end is examined only then
             lab.core.far.ip(f"link set eth0 {state}")
             wait_for_path(gateway, call[0], "none" if state == "down" else "wire")
-            lab.core.far.run("ethtool", "--offload", "eth0", "gro", gro)
         wait_for_mode(gateway, mode)
         assert_two_way_in_xdp(gateway, *call)
+
+
+@pytest.mark.parametrize("before, after", [("on", "off"), ("off", "on")])
+def test_gro_switched_while_the_far_end_is_down_loses_nothing(lab, gateway, calls, before, after):
+    access, core = calls.connect()
+    lab.core.far.run("ethtool", "--offload", "eth0", "gro", before)
+    lab.core.far.ip("link set eth0 down")
+    wait_for_path(gateway, access, "none")
+    lab.core.far.run("ethtool", "--offload", "eth0", "gro", after)
+    lab.core.far.ip("link set eth0 up")
+    assert_two_way_in_xdp(gateway, access, core)
 
 
 @pytest.mark.lab(far_gro=False)
@@ -244,7 +256,7 @@ def test_a_link_that_is_down_at_the_start_is_no_error(lab, controller, idle_gate
     lab.gateway.ip("link set core0 down")
     idle_gateway.start(controller)
     lab.gateway.ip("link set core0 up")
-    controller.next_request("serviceChangeReq")
+    idle_gateway.wait_until(lambda: "core is available" in idle_gateway.log, "the realm")
     assert_two_way_in_xdp(idle_gateway, *Calls(lab, controller).connect())
 
 

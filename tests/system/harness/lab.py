@@ -74,9 +74,10 @@ class Lab:
                 f" peer eth0 index {next(self._indexes)} {self._link_options} netns {far.path}",
                 *segment.address_lines(interface, [GATEWAY, GATEWAY_SECOND]),
                 f"link set {interface} up")
+        far.ip(*segment.address_lines("eth0", [PHONE, NEIGHBOUR, STRANGER]), "link set eth0 up")
+        # Only while it is up does a veth tell its peer that GRO lets it take redirects.
         for feature, wanted in self._far_features.items():
             far.run("ethtool", "--offload", "eth0", feature, "on" if wanted else "off")
-        far.ip(*segment.address_lines("eth0", [PHONE, NEIGHBOUR, STRANGER]), "link set eth0 up")
         near.wait_for_link(interface)
         far.wait_for_link("eth0")
         return segment
