@@ -8,7 +8,7 @@
 
 enum {
 	MIN_ARENA_BYTES = 4 << 20,
-	ARENA_BYTES_PER_CHARACTER = 16,
+	ARENA_BYTES_PER_CHARACTER = 16, /* a denser message gets error 510 */
 };
 
 static const struct h248_timers default_timers = {

@@ -8,6 +8,8 @@ enum {
 	/* Per message. An id beyond these only keeps its reply until the long timer ends. */
 	MAX_ACKNOWLEDGED_IDS = 4096,
 	REPLY_FRAME_BYTES = 64, /* the header but for the mId, and the REPLY round the actions */
+	REPLY_REPEAT_MS = 500,
+	MAX_REPLY_REPEATS = 5,
 };
 
 static uint64_t digest_tree(const struct h248_node *node, uint64_t digest)
@@ -45,6 +47,52 @@ static void answer(struct h248_endpoint *endpoint, struct remembered *remembered
 	endpoint_send(endpoint, peer, reply);
 }
 
+/* Beyond the ring's room, a lost reply is left to the peer's own timer. */
+static void await_confirmation(struct unconfirmed_ring *ring, struct unconfirmed_reply reply,
+			       uint64_t now_ms)
+{
+	reply.due_ms = now_ms + REPLY_REPEAT_MS;
+	if (ring->count < MAX_UNCONFIRMED_REPLIES)
+		ring->replies[(ring->first + ring->count++) % MAX_UNCONFIRMED_REPLIES] = reply;
+}
+
+static uint64_t repeat_due_ms(const struct unconfirmed_ring *ring)
+{
+	return ring->count ? ring->replies[ring->first].due_ms : UINT64_MAX;
+}
+
+/* After a Pending some peers no longer retransmit, and would never learn of a lost reply. */
+static void repeat_unconfirmed(struct h248_endpoint *endpoint, uint64_t now_ms)
+{
+	struct unconfirmed_ring *ring = &endpoint->unconfirmed;
+
+	while (repeat_due_ms(ring) <= now_ms) {
+		struct unconfirmed_reply reply = ring->replies[ring->first];
+		const struct remembered *remembered = reply_cache_find(&endpoint->cache, reply.key);
+
+		ring->first = (ring->first + 1) % MAX_UNCONFIRMED_REPLIES;
+		ring->count--;
+		if (!remembered || !remembered->reply)
+			continue;
+		endpoint->counters.retransmissions++;
+		endpoint_send(endpoint, &reply.peer,
+			      (struct span){ remembered->reply, remembered->reply_length });
+		if (++reply.repeats < MAX_REPLY_REPEATS)
+			await_confirmation(ring, reply, now_ms);
+	}
+}
+
+static void answer_waiting(struct h248_endpoint *endpoint, const struct waiting_request *request,
+			   struct span reply, uint64_t now_ms)
+{
+	const struct unconfirmed_reply unconfirmed = { .peer = request->peer,
+						       .key = request->remembered->entry.key };
+
+	if (needs_acknowledgement(endpoint, request))
+		await_confirmation(&endpoint->unconfirmed, unconfirmed, now_ms);
+	answer(endpoint, request->remembered, &request->peer, reply, now_ms);
+}
+
 static void give_up_waiting(struct h248_endpoint *endpoint, struct waiting_request *request,
 			    uint64_t now_ms)
 {
@@ -54,8 +102,7 @@ static void give_up_waiting(struct h248_endpoint *endpoint, struct waiting_reque
 		    "the request was still waiting after %u Pendings, and was not run",
 		    request->pendings);
 	request_queue_remove(&endpoint->queue, request);
-	answer(endpoint, request->remembered, &request->peer,
-	       encode_refusal(endpoint, request, &failure), now_ms);
+	answer_waiting(endpoint, request, encode_refusal(endpoint, request, &failure), now_ms);
 	free(request);
 }
 
@@ -241,7 +288,7 @@ static void execute(struct h248_endpoint *endpoint, struct waiting_request *requ
 		reply_cache_remove(&endpoint->cache, request->remembered);
 		endpoint_send(endpoint, &request->peer, reply);
 	} else {
-		answer(endpoint, request->remembered, &request->peer, reply, now_ms);
+		answer_waiting(endpoint, request, reply, now_ms);
 	}
 	if (endpoint->user.replied)
 		endpoint->user.replied(endpoint->user.user);
@@ -268,6 +315,7 @@ bool incoming_run(struct h248_endpoint *endpoint, uint64_t now_ms)
 		turn_due_ms(endpoint) <= now_ms ? request_queue_first(queue) : NULL;
 
 	reply_cache_expire(&endpoint->cache, now_ms);
+	repeat_unconfirmed(endpoint, now_ms);
 	if (request)
 		request_queue_remove(queue, request);
 	while (pending_due_ms(endpoint) <= now_ms)
@@ -284,7 +332,7 @@ uint64_t incoming_deadline_ms(const struct h248_endpoint *endpoint)
 	const uint64_t expiry_ms = reply_cache_deadline_ms(&endpoint->cache);
 	const uint64_t queue_ms = MIN(turn_due_ms(endpoint), pending_due_ms(endpoint));
 
-	return MIN(expiry_ms, queue_ms);
+	return MIN(MIN(expiry_ms, queue_ms), repeat_due_ms(&endpoint->unconfirmed));
 }
 
 void incoming_clear(struct h248_endpoint *endpoint)

@@ -9,7 +9,21 @@
 #include "h248/request_queue.h"
 
 enum {
-	ACKNOWLEDGEMENT_BATCH = 64
+	ACKNOWLEDGEMENT_BATCH = 64,
+	MAX_UNCONFIRMED_REPLIES = 256,
+};
+
+/* A reply with ImmAckRequired, to be repeated unless it has been acknowledged by `due_ms`. */
+struct unconfirmed_reply {
+	struct h248_peer peer;
+	uint64_t key; /* in the reply cache */
+	uint64_t due_ms;
+	unsigned int repeats;
+};
+
+struct unconfirmed_ring {
+	struct unconfirmed_reply replies[MAX_UNCONFIRMED_REPLIES];
+	size_t first, count;
 };
 
 /* Replies that are yet to be acknowledged, all to one peer. */
@@ -45,6 +59,7 @@ struct h248_endpoint {
 	char *text; /* the message being written */
 	struct reply_cache cache;
 	struct request_queue queue;
+	struct unconfirmed_ring unconfirmed;
 	struct outgoing_table outgoing;
 };
 

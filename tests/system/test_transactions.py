@@ -123,11 +123,11 @@ def test_a_stranger_is_counted_and_gets_no_answer(controller, gateway):
     assert 0 < gateway.log.count("127.0.0.66") < 50
 
 
-@pytest.mark.parametrize("wildcard", ["0.0.0.0:2944", "[::]:2944"])
+@pytest.mark.parametrize("wildcard", ["0.0.0.0:2950", "[::]:2950"])
 def test_on_a_wildcard_address_a_reply_comes_from_where_the_request_went(controller, idle_gateway,
                                                                          wildcard):
     idle_gateway.configure(h248={"listen": wildcard})
     idle_gateway.start(controller)
-    peer, second_address = controller.raw(), Endpoint("127.0.0.77", 2944)
+    peer, second_address = controller.raw(), Endpoint("127.0.0.77", 2950)
     peer.socket.send((peer.header + transactions([1])).encode(), second_address)
     assert peer.socket.receive().source == second_address

@@ -248,11 +248,27 @@ Test(endpoint, a_long_wait_draws_pendings_and_then_506)
 	pass(100);
 	expect("PN=5{}");
 	expect_nothing();
-	pass(2000);
+	pass(200);
 	expect("PN=5{}");
 	expect("P=5{IA,ER=506");
 	exchange(HEADER "T=5" AUDIT, "P=5{IA,ER=506");
+	pass(2000);
 	cr_assert_eq(rig.runs, 0);
+}
+
+Test(endpoint, a_reply_after_a_pending_is_repeated_a_few_times_until_confirmed)
+{
+	arrive(HEADER "T=5" AUDIT "T=5" AUDIT "T=6" AUDIT "T=6" AUDIT);
+	pass(0);
+	sent_discard(&rig.sent);
+	pass(500);
+	expect("P=5{IA,C=1{");
+	expect("P=6{IA,C=2{");
+	arrive(HEADER "K{5}");
+	pass(60000);
+	for (int i = 0; i < 4; i++)
+		expect("P=6{IA,C=2{");
+	expect_nothing();
 }
 
 Test(endpoint, the_backlog_is_the_wait_of_the_oldest_request)
