@@ -52,7 +52,7 @@ def test_the_demo_relays_speech_and_filters_the_stranger():
     with running_demo() as demo:
         output = output_of(demo)
     assert demo.returncode == 0, output
-    for shown in ("ServiceChange", "Add", '"realm": "access"', "Subtract",
+    for shown in ("ServiceChange", "Add", '"realm": "access"', "Subtract", "access0.*native",
                   rf"ue +\S+ +{SPEECH_PACKETS} +{SPEECH_PACKETS}",
                   rf"core +\S+ +{SPEECH_PACKETS} +{SPEECH_PACKETS}",
                   rf"stranger +\S+ +{STRANGER_PACKETS} +0",

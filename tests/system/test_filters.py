@@ -106,10 +106,9 @@ def test_a_filter_guards_only_its_own_termination(lab, sources, family):
 def test_a_filter_left_out_of_local_control_is_lifted_and_logged(gateway, sources):
     sources.access.control("gm/saf=ON")
     sources.expect(dropped=[(STRANGER, 4000)])
-    logged = len(gateway.log)
     sources.access.control()
     sources.expect(passed=[(STRANGER, 4000)])
-    gateway.wait_until(lambda: "filter" in gateway.log[logged:], "a log line about the filter")
+    gateway.wait_until(lambda: "leaves out gm/saf" in gateway.log, "the warning")
 
 
 def test_a_filter_without_remote_or_mask_admits_nobody(gateway, calls, family):

@@ -25,10 +25,10 @@ heading() {
 	printf '\n%s== %s%s\n\n' "$bold" "$1" "$plain"
 }
 
-# Prints a command as one would type it, and runs it.
+# Runs a command after printing it. iqmgc's messages, on its standard error, are part of the show.
 show() {
-	echo "$bold\$ $*$plain" >&2
-	"$@"
+	echo "$bold\$ $*$plain" >&3
+	"$@" 2>&3
 }
 
 clean_up() {
@@ -54,10 +54,10 @@ add_network() {
 	for party in "${@:4}"; do
 		ip -netns "$namespace" address add "${party%:*}/24" dev eth0
 	done
-	# A veth takes what native XDP redirects to it only with GRO on.
-	nsenter --net="/run/netns/$namespace" ethtool --offload eth0 gro on >/dev/null
 	ip -netns "$namespace" link set eth0 up
 	ip link set "$interface" up
+	# A veth takes what native XDP redirects to it only if GRO was turned on while it was up.
+	nsenter --net="/run/netns/$namespace" ethtool --offload eth0 gro on >/dev/null
 }
 
 build_lab() {
@@ -98,6 +98,7 @@ play_speech() {
 }
 
 run_demo() {
+	exec 3>&1
 	trap clean_up EXIT
 	trap 'exit 130' INT
 	trap 'exit 143' TERM
@@ -109,7 +110,10 @@ run_demo() {
 	play_speech
 
 	heading "What the gateway dropped, and why"
-	show iqctl --socket /run/iqgate/control drops
+	show iqctl --socket /run/iqgate/control drops | awk '$2 != 0'
+
+	heading "The gateway's own account"
+	show iqctl --socket /run/iqgate/control status
 
 	heading "The controller ends the call, and gets its statistics"
 	show iqmgc --gateway 127.0.0.1 release "${call[context]}" >/dev/null
