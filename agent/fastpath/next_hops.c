@@ -90,10 +90,9 @@ static struct path path_of(const struct next_hops *next_hops, const struct entry
 	case ROUTE_NONE:
 		return (struct path){ .kind = PATH_NONE };
 	case ROUTE_LOCAL:
-		return (struct path){ .kind = PATH_KERNEL,
-				      .device = LOOPBACK_INDEX,
-				      .interface = LOOPBACK_INDEX,
-				      .mtu = UINT16_MAX };
+		/* No interface: a socket bound to lo cannot reach the IPv6 address of another link.
+		 */
+		return (struct path){ .kind = PATH_KERNEL, .mtu = UINT16_MAX };
 	default:
 		return path_by_interface(next_hops, entry);
 	}

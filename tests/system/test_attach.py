@@ -238,6 +238,7 @@ def test_jumbo_links_stay_native_and_carry_jumbo_packets(lab, gateway, calls, fa
 
 def test_a_refusal_at_a_jumbo_mtu_names_it_instead_of_going_generic(lab, bare_gateway):
     replace_core_link(lab, "mtu 9000 numrxqueues 1", "mtu 9000 numtxqueues 2")
+    lab.core.far.run("ethtool", "--set-channels", "eth0", "tx", 2)  # more than core0 can take
     lab.core.far.ip("link set eth0 down")  # so that only the driver can find the fault
     bare_gateway.configure(core={"addresses": ["203.0.113.1"]})
     assert "core0: its driver refuses native XDP at MTU 9000" in refusal(bare_gateway)

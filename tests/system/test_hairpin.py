@@ -88,7 +88,7 @@ def test_the_port_of_another_realm_is_no_destination(gateway, calls, family):
 
 @pytest.mark.parametrize("port", [2944, 9464], ids=["h248", "metrics"])
 def test_the_agents_own_services_are_no_destination(lab, gateway, calls, port):
-    for address in ("127.0.0.1", lab.core.address(4, GATEWAY)):
+    for address in (lab.access.address(4, GATEWAY), lab.core.address(4, GATEWAY)):
         access, core = calls.connect(core={"signalled": Endpoint(address, port)})
         assert_dropped(gateway, access.rtp, core.rtp, "no_route")
     elsewhere = lab.core.socket(4, PHONE, port)
