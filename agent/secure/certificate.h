@@ -1,0 +1,20 @@
+/*
+ * The gateway's certificate and private key, with the DTLS policy that goes with them. It does not
+ * change once open, so every thread may use it. It must outlive the legs that were given it.
+ */
+#pragma once
+
+#include "base/config.h"
+#include "secure/fingerprint.h"
+
+struct certificate;
+
+/* Loads the configured files, or makes a self-signed ECDSA P-256 certificate if there are none. */
+struct certificate *certificate_open(const struct config_dtls *config, struct failure *failure);
+void certificate_close(struct certificate *certificate);
+
+bool certificate_print_fingerprint(const struct certificate *certificate,
+				   enum fingerprint_hash hash, struct buffer *out);
+
+struct ssl_ctx_st *certificate_dtls_context(const struct certificate *certificate);
+const struct config_dtls *certificate_config(const struct certificate *certificate);
