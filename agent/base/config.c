@@ -42,6 +42,28 @@ static const struct config_key capacity_keys[] = {
 	{ 0 },
 };
 
+static bool read_optional_path(struct config_reader *reader, const struct config_key *key,
+			       json_t *value, void *field)
+{
+	return json_is_false(value) || config_read_string(reader, key, value, field);
+}
+
+static const struct config_key dtls_keys[] = {
+	{ CONFIG_KEY(config_dtls, certificate, read_optional_path), .fallback = "false" },
+	{ CONFIG_KEY(config_dtls, private_key, read_optional_path), .fallback = "false" },
+	{ CONFIG_NUMBER(config_dtls, mtu, 1200, 576, 1500) },
+	{ CONFIG_NUMBER(config_dtls, retransmit_ms, 400, 20, 4000) },
+	{ CONFIG_NUMBER(config_dtls, handshake_timeout_s, 30, 1, 300) },
+	{ 0 },
+};
+
+static const struct config_key ice_keys[] = {
+	{ CONFIG_KEY(config_ice, mode, config_read_choice), .choices = "lite, full",
+	  .fallback = "\"lite\"" },
+	{ CONFIG_NUMBER(config_ice, consent_timeout_s, 30, 1, 300) },
+	{ 0 },
+};
+
 const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, h248, config_read_object), .members = config_h248_keys,
 	  .example = "{ \"mid\": \"<agw1.example.net>\", \"listen\": \"192.0.2.1:2944\", "
@@ -53,6 +75,8 @@ const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, media, config_read_object), .members = media_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, capacity, config_read_object), .members = capacity_keys,
 	  .fallback = "{}" },
+	{ CONFIG_KEY(config, dtls, config_read_object), .members = dtls_keys, .fallback = "{}" },
+	{ CONFIG_KEY(config, ice, config_read_object), .members = ice_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, pin_dir, config_read_string), .fallback = "\"/sys/fs/bpf/iqgate\"" },
 	{ CONFIG_KEY(config, state_dir, config_read_string), .fallback = "\"/run/iqgate/state\"" },
 	{ "control_socket", config_read_string, offsetof(struct config, control_socket),

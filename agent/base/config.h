@@ -119,10 +119,30 @@ struct config_media {
 	bool atomic_fragments;	 /* TS 29.162 table 2 also for IPv4 packets that fit */
 };
 
+struct config_dtls {
+	char certificate[CONFIG_PATH_SIZE]; /* both empty: one is made at start */
+	char private_key[CONFIG_PATH_SIZE];
+	uint32_t mtu;		/* the longest IP packet of a handshake */
+	uint32_t retransmit_ms; /* the first wait for the peer's flight */
+	uint32_t handshake_timeout_s;
+};
+
+enum config_ice_mode {
+	CONFIG_ICE_LITE,
+	CONFIG_ICE_FULL,
+};
+
+struct config_ice {
+	enum config_ice_mode mode;
+	uint32_t consent_timeout_s;
+};
+
 struct config {
 	struct config_h248 h248;
 	struct config_media media;
 	struct config_capacity capacity;
+	struct config_dtls dtls;
+	struct config_ice ice;
 	struct config_realm realms[CONFIG_MAX_REALMS];
 	struct config_address addresses[CONFIG_MAX_ADDRESSES];
 	uint16_t realm_count, address_count;
