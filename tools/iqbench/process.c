@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -42,6 +43,9 @@ static bool confine_thread(pid_t thread, struct failure *failure)
 
 	CPU_ZERO(&cpus);
 	CPU_SET(cpu, &cpus);
+	/* Other work would empty the caches between bursts. If refused, the figures only vary more.
+	 */
+	setpriority(PRIO_PROCESS, thread, PRIO_MIN);
 	if (sched_setaffinity(thread, sizeof(cpus), &cpus) ||
 	    sched_setscheduler(thread, SCHED_BATCH, &(struct sched_param){ 0 }))
 		return errno == ESRCH || fail(failure, "cannot keep thread %d to CPU %d: %s",
