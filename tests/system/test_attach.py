@@ -57,7 +57,6 @@ def replace_core_link(lab, near="", far=""):
     core.far.wait_for_link("eth0")
 
 
-@pytest.mark.vm
 def test_the_agent_attaches_natively_and_leaves_nothing_behind(lab, controller, gateway, calls):
     assert [attached(lab, device) for device in DEVICES] == [("native", "iqgate_hook")] * 2
     assert gateway.interfaces()["core0"] == {"name": "core0", "xdp": "native", "reason": None,
@@ -162,7 +161,6 @@ def test_a_hook_attached_before_the_start_is_adopted_and_left(lab, controller, i
     assert access.rtp.send() == host.receive().payload
 
 
-@pytest.mark.vm
 @pytest.mark.config(media={"attach": "external"})
 def test_external_mode_waits_for_the_operators_hook(lab, gateway, calls):
     call = calls.connect()

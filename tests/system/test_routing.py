@@ -44,6 +44,8 @@ def test_the_neighbour_is_resolved_before_any_media_and_after_a_flush(lab, gatew
 
 
 def test_the_first_packet_to_an_unresolved_neighbour_is_not_lost(lab, gateway, calls, family):
+    solicit_quickly(lab)
+    lab.gateway.set_sysctl(f"ipv{family}/neigh/core0/mcast_solicit", 1000)  # however slow we are
     late = Endpoint(lab.core.address(family, ABSENT), 4000)
     access, core = calls.connect(family, core={"signalled": late})
     wait_for_path(gateway, access, "kernel", interface=index(lab, "core0"), mtu=1500)
