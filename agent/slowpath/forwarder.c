@@ -13,7 +13,7 @@
 enum {
 	IP_ALIGNMENT = 2, /* a frame that starts here has its IP header on a multiple of four */
 	HEADROOM_BYTES = 64 + IP_ALIGNMENT,
-	IPV4_MAX_BYTES = 0xffff,
+	IP_MAX_LENGTH = 0xffff,
 };
 
 struct forwarder {
@@ -130,7 +130,7 @@ static enum drop_reason check_fragmentable(struct forwarder *forwarder, struct p
 		ip_address_is_ipv4(&packet->destination) ? ETH_MIN_MTU : IPV6_MINIMUM_MTU;
 	const uint32_t mtu = outgoing_mtu(packet) + header_bytes - outgoing_header_bytes(packet);
 
-	if (leaves_as_ipv4(packet) && sizeof(struct iphdr) + packet->udp_bytes > IPV4_MAX_BYTES)
+	if (leaves_as_ipv4(packet) && sizeof(struct iphdr) + packet->udp_bytes > IP_MAX_LENGTH)
 		return DROP_TOO_BIG;
 	/* No sender goes below the least MTU of its IP version, so the rest falls to us. */
 	if (header_bytes + packet->udp_bytes <= least_mtu)
@@ -247,14 +247,16 @@ void forwarder_take_diverted(struct forwarder *forwarder, const uint8_t *frame, 
 static void rebuild_frame(struct forwarder *forwarder, const struct host_datagram *datagram)
 {
 	const bool is_ipv4 = ip_address_is_ipv4(&datagram->destination.ip);
-	const bool may_fragment = is_ipv4 || datagram->reassembled;
+	const size_t udp_bytes = sizeof(struct udphdr) + datagram->payload_bytes;
+	const bool has_room = sizeof(struct fragment_header) + udp_bytes <= IP_MAX_LENGTH;
+	const bool may_fragment = is_ipv4 || (datagram->reassembled && has_room);
 	const struct ip_header header = {
 		.source = datagram->source.ip,
 		.destination = datagram->destination.ip,
 		.protocol = IPPROTO_UDP,
 		.traffic_class = datagram->traffic_class,
 		.hop_limit = datagram->hop_limit,
-		.payload_bytes = sizeof(struct udphdr) + datagram->payload_bytes,
+		.payload_bytes = udp_bytes,
 		.may_fragment = may_fragment,
 		.identification = may_fragment ? new_identification(forwarder) : 0,
 	};
