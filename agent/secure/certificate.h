@@ -17,4 +17,5 @@ bool certificate_print_fingerprint(const struct certificate *certificate,
 				   enum fingerprint_hash hash, struct buffer *out);
 
 struct ssl_ctx_st *certificate_dtls_context(const struct certificate *certificate);
+const struct bio_method_st *certificate_dtls_transport(const struct certificate *certificate);
 const struct config_dtls *certificate_config(const struct certificate *certificate);

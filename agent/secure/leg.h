@@ -45,7 +45,7 @@ struct secure_user {
 	void (*report)(void *context, enum secure_component component, enum secure_event event,
 		       const char *reason, const struct transport_address *peer);
 
-	/* A leg has at most two jobs out. If this is NULL, jobs run at once, in the caller. */
+	/* Each component has one job out at a time. If NULL, jobs run at once, in the caller. */
 	void (*offload)(void *context, struct secure_job *job);
 };
 

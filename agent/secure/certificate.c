@@ -1,0 +1,160 @@
+#include "secure/certificate.h"
+
+#include <openssl/err.h>
+#include <openssl/rand.h>
+#include <openssl/ssl.h>
+
+#include "secure/dtls.h"
+#include "secure/primitives.h"
+
+enum {
+	DAY_S = 24 * 60 * 60,
+	VALIDITY_DAYS = 3650, /* longer than any run of the gateway */
+	SECURITY_LEVEL = 2,   /* 112 bits: RSA keys of 2048 bits or more */
+};
+
+/* Forward secrecy and AEAD only: a forged CBC record can end an association in OpenSSL. */
+#define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
+
+struct certificate {
+	SSL_CTX *context;
+	BIO_METHOD *transport;
+	struct config_dtls config;
+};
+
+static const char *openssl_reason(void)
+{
+	const unsigned long error = ERR_get_error();
+
+	ERR_clear_error();
+	if (ERR_SYSTEM_ERROR(error))
+		return strerror(ERR_GET_REASON(error));
+	return ERR_reason_error_string(error) ?: "no reason given";
+}
+
+static bool sign_own(X509 *x509, EVP_PKEY *key)
+{
+	X509_NAME *name = X509_get_subject_name(x509);
+	uint64_t serial;
+
+	return RAND_bytes((uint8_t *)&serial, sizeof(serial)) == 1 &&
+	       X509_set_version(x509, X509_VERSION_3) &&
+	       ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), serial | 1) &&
+	       X509_gmtime_adj(X509_getm_notBefore(x509), -DAY_S) &&
+	       X509_time_adj_ex(X509_getm_notAfter(x509), VALIDITY_DAYS, 0, NULL) &&
+	       X509_NAME_add_entry_by_txt(name, "CN", MBSTRING_ASC, (const uint8_t *)"iqgate", -1,
+					  -1, 0) &&
+	       X509_set_issuer_name(x509, name) && X509_set_pubkey(x509, key) &&
+	       X509_sign(x509, key, EVP_sha256());
+}
+
+static bool generate(SSL_CTX *context, struct failure *failure)
+{
+	EVP_PKEY *key = EVP_EC_gen("P-256");
+	X509 *x509 = X509_new();
+	const bool made = key && x509 && sign_own(x509, key) &&
+			  SSL_CTX_use_cert_and_key(context, x509, key, NULL, 1);
+
+	X509_free(x509);
+	EVP_PKEY_free(key);
+	return made || fail(failure, "cannot make a DTLS certificate: %s", openssl_reason());
+}
+
+static bool load(SSL_CTX *context, const struct config_dtls *config, struct failure *failure)
+{
+	const char *key_path = config->private_key[0] ? config->private_key : config->certificate;
+
+	if (!config->certificate[0])
+		return fail(failure, "dtls.private_key: %s needs dtls.certificate too", key_path);
+	/* Without a pass phrase of any kind, OpenSSL would ask for one at the terminal. */
+	SSL_CTX_set_default_passwd_cb_userdata(context, "");
+	if (SSL_CTX_use_certificate_file(context, config->certificate, SSL_FILETYPE_PEM) != 1)
+		return fail(failure,
+			    "dtls.certificate: %s: %s; give a PEM certificate for an ECDSA key, or "
+			    "an RSA key of 2048 bits or more",
+			    config->certificate, openssl_reason());
+	if (SSL_CTX_use_PrivateKey_file(context, key_path, SSL_FILETYPE_PEM) != 1 ||
+	    SSL_CTX_check_private_key(context) != 1)
+		return fail(failure,
+			    "dtls.private_key: %s: %s; give the certificate's key, in PEM and not "
+			    "encrypted",
+			    key_path, openssl_reason());
+	return true;
+}
+
+static bool set_policy(SSL_CTX *context, struct failure *failure)
+{
+	if (!context || !SSL_CTX_set_min_proto_version(context, DTLS1_2_VERSION) ||
+	    !SSL_CTX_set_cipher_list(context, CIPHERS))
+		return fail(failure, "cannot set up DTLS: %s", openssl_reason());
+	SSL_CTX_set_security_level(context, SECURITY_LEVEL);
+	SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |
+					     SSL_OP_NO_QUERY_MTU | SSL_OP_CIPHER_SERVER_PREFERENCE);
+	SSL_CTX_set_cert_verify_callback(context, dtls_verify_peer, NULL);
+	SSL_CTX_set_mode(context, SSL_MODE_NO_AUTO_CHAIN);
+	/* A resumed session would show no certificate to check. */
+	SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+	return true;
+}
+
+static bool set_up(struct certificate *certificate, struct failure *failure)
+{
+	const struct config_dtls *config = &certificate->config;
+
+	/* Done here so that a failure stops the start, not a call. */
+	if (!primitives_install())
+		return fail(failure, "libsrtp2 did not accept OpenSSL's AES and SHA-1");
+	certificate->transport = dtls_new_transport();
+	if (certificate->transport)
+		certificate->context = SSL_CTX_new(DTLS_method());
+	if (!set_policy(certificate->context, failure))
+		return false;
+	if (config->certificate[0] || config->private_key[0])
+		return load(certificate->context, config, failure);
+	return generate(certificate->context, failure);
+}
+
+struct certificate *certificate_open(const struct config_dtls *config, struct failure *failure)
+{
+	struct certificate *certificate = calloc(1, sizeof(*certificate));
+
+	if (!certificate) {
+		failure_set(failure, 0, "out of memory");
+		return NULL;
+	}
+	certificate->config = *config;
+	if (set_up(certificate, failure))
+		return certificate;
+	certificate_close(certificate);
+	return NULL;
+}
+
+void certificate_close(struct certificate *certificate)
+{
+	if (!certificate)
+		return;
+	SSL_CTX_free(certificate->context);
+	BIO_meth_free(certificate->transport);
+	free(certificate);
+}
+
+bool certificate_print_fingerprint(const struct certificate *certificate,
+				   enum fingerprint_hash hash, struct buffer *out)
+{
+	return fingerprint_print(SSL_CTX_get0_certificate(certificate->context), hash, out);
+}
+
+SSL_CTX *certificate_dtls_context(const struct certificate *certificate)
+{
+	return certificate->context;
+}
+
+const BIO_METHOD *certificate_dtls_transport(const struct certificate *certificate)
+{
+	return certificate->transport;
+}
+
+const struct config_dtls *certificate_config(const struct certificate *certificate)
+{
+	return &certificate->config;
+}

@@ -1,0 +1,144 @@
+#include "secure/leg.h"
+
+#include <stdlib.h>
+
+#include "secure/channel.h"
+#include "secure/srtp_context.h"
+
+struct secure_leg {
+	enum secure_kind kind;
+	bool reachable[SECURE_COMPONENTS];
+	struct channel *channels[SECURE_COMPONENTS]; /* DTLS */
+	struct srtp_context receiving, sending;	     /* SDES, on both ports */
+	struct channel_settings channel_settings;
+	const struct certificate *certificate;
+	struct secure_user user;
+};
+
+struct secure_leg *secure_leg_new(const struct certificate *certificate,
+				  const struct secure_user *user)
+{
+	struct secure_leg *leg = calloc(1, sizeof(*leg));
+
+	if (leg) {
+		leg->certificate = certificate;
+		leg->user = *user;
+	}
+	return leg;
+}
+
+void secure_leg_free(struct secure_leg *leg)
+{
+	if (!leg)
+		return;
+	for (size_t i = 0; i < SECURE_COMPONENTS; i++)
+		channel_free(leg->channels[i]);
+	srtp_context_clear(&leg->receiving);
+	srtp_context_clear(&leg->sending);
+	free(leg);
+}
+
+static bool needs_channel(const struct secure_settings *settings, enum secure_component component)
+{
+	if (component == SECURE_RTCP_PORT)
+		return settings->kind == SECURE_DTLS_SRTP && settings->rtcp_association;
+	return settings->kind == SECURE_DTLS_SRTP || settings->kind == SECURE_DTLS_DATA;
+}
+
+static void update_channel(struct secure_leg *leg, const struct secure_settings *settings,
+			   enum secure_component component, uint64_t now_ms)
+{
+	struct channel **channel = &leg->channels[component];
+	const bool is_needed = needs_channel(settings, component);
+
+	if (!is_needed || settings->kind != leg->kind) {
+		channel_free(*channel);
+		*channel = NULL;
+	}
+	if (!is_needed)
+		return;
+	if (!*channel)
+		*channel = channel_new(leg->certificate, &leg->user, component);
+	if (*channel)
+		channel_update(*channel, &leg->channel_settings, leg->reachable[component], now_ms);
+	else
+		leg->user.report(leg->user.context, component, SECURE_FAILED,
+				 "the gateway is out of memory", NULL);
+}
+
+void secure_leg_update(struct secure_leg *leg, const struct secure_settings *settings,
+		       uint64_t now_ms)
+{
+	srtp_context_set_keys(&leg->receiving, &settings->receiving);
+	srtp_context_set_keys(&leg->sending, &settings->sending);
+	leg->channel_settings = (struct channel_settings){
+		.peer = settings->peer,
+		.association = settings->association,
+		.is_client = settings->role == SECURE_ROLE_CLIENT,
+		.uses_srtp = settings->kind == SECURE_DTLS_SRTP,
+		.released = settings->released,
+	};
+	update_channel(leg, settings, SECURE_RTP_PORT, now_ms);
+	update_channel(leg, settings, SECURE_RTCP_PORT, now_ms);
+	leg->kind = settings->kind;
+}
+
+void secure_leg_set_reachable(struct secure_leg *leg, enum secure_component component,
+			      bool reachable, uint64_t now_ms)
+{
+	if (leg->reachable[component] == reachable)
+		return;
+	leg->reachable[component] = reachable;
+	if (leg->channels[component])
+		channel_update(leg->channels[component], &leg->channel_settings, reachable, now_ms);
+}
+
+enum secure_result secure_leg_unprotect(struct secure_leg *leg, struct secure_packet *packet,
+					const struct transport_address *source, uint64_t now_ms)
+{
+	struct channel *channel = leg->channels[packet->component];
+
+	if (leg->kind == SECURE_SDES)
+		return srtp_context_unprotect(&leg->receiving, packet);
+	if (channel)
+		return channel_unprotect(channel, packet, source, now_ms);
+	return leg->kind == SECURE_NONE ? SECURE_OK : SECURE_NO_KEY;
+}
+
+bool secure_leg_read_more(struct secure_leg *leg, struct secure_packet *packet,
+			  uint64_t now_ms UNUSED)
+{
+	struct channel *channel = leg->channels[packet->component];
+
+	return channel && channel_read_more(channel, packet);
+}
+
+enum secure_result secure_leg_protect(struct secure_leg *leg, struct secure_packet *packet)
+{
+	struct channel *channel = leg->channels[packet->component];
+
+	if (leg->kind == SECURE_SDES)
+		return srtp_context_protect(&leg->sending, packet);
+	if (channel)
+		return channel_protect(channel, packet);
+	return leg->kind == SECURE_NONE ? SECURE_OK : SECURE_NO_KEY;
+}
+
+uint64_t secure_leg_deadline_ms(const struct secure_leg *leg)
+{
+	uint64_t deadline_ms = SECURE_NO_DEADLINE;
+
+	for (size_t i = 0; i < SECURE_COMPONENTS; i++) {
+		if (leg->channels[i])
+			deadline_ms = MIN(deadline_ms, channel_deadline_ms(leg->channels[i]));
+	}
+	return deadline_ms;
+}
+
+void secure_leg_expire(struct secure_leg *leg, uint64_t now_ms)
+{
+	for (size_t i = 0; i < SECURE_COMPONENTS; i++) {
+		if (leg->channels[i])
+			channel_expire(leg->channels[i], now_ms);
+	}
+}
