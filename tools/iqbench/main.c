@@ -8,6 +8,7 @@
 
 enum {
 	TARGET_FLOWS = 4000, /* the targets are stated for this many */
+	MIN_FLOWS = 4,	     /* rtpengine takes only 50 packets of a burst from one socket */
 	MAX_FLOWS = 4 * LAB_CALLS_PER_ADDRESS,
 	DEFAULT_ROUNDS = 15,
 	IPV6_EXTRA_BYTES = 20,
@@ -41,18 +42,20 @@ static void print_usage(void)
 	printf("Usage: iqbench [--flows N] [--rounds N] [ROW...]\n"
 	       "Measures relays in network namespaces of its own, as root. Fails if a packet is "
 	       "lost.\n\n"
-	       "  --flows N   calls to spread the packets over, 1 to %d (default %d)\n"
+	       "  --flows N   calls to spread the packets over, %d to %d (default %d)\n"
 	       "  --rounds N  turns that each row gets, 1 to %d (default %d)\n\n"
 	       "Rows (default all):\n",
-	       MAX_FLOWS, TARGET_FLOWS, MAX_ROUNDS, DEFAULT_ROUNDS);
+	       MIN_FLOWS, MAX_FLOWS, TARGET_FLOWS, MAX_ROUNDS, DEFAULT_ROUNDS);
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		printf("  %-10s  %s\n", rows[i].name, rows[i].title);
 }
 
-static bool read_count(const char *option, uint32_t max, uint32_t *count, struct failure *failure)
+static bool read_count(const char *option, uint32_t min, uint32_t max, uint32_t *count,
+		       struct failure *failure)
 {
-	return (span_to_number(span_of(optarg), 10, max, count) && *count) ||
-	       fail(failure, "%s: \"%s\" must be a whole number from 1 to %u", option, optarg, max);
+	return (span_to_number(span_of(optarg), 10, max, count) && *count >= min) ||
+	       fail(failure, "%s: \"%s\" must be a whole number from %u to %u", option, optarg, min,
+		    max);
 }
 
 static bool choose_row(const char *name, struct options *options, struct failure *failure)
@@ -77,9 +80,10 @@ static bool read_options(int count, char **arguments, struct options *options,
 	for (int option;
 	     valid && (option = getopt_long(count, arguments, "h", known, NULL)) >= 0;) {
 		if (option == 'f')
-			valid = read_count("--flows", MAX_FLOWS, &options->flows, failure);
+			valid = read_count("--flows", MIN_FLOWS, MAX_FLOWS, &options->flows,
+					   failure);
 		else if (option == 'r')
-			valid = read_count("--rounds", MAX_ROUNDS, &options->rounds, failure);
+			valid = read_count("--rounds", 1, MAX_ROUNDS, &options->rounds, failure);
 		else if (option == 'h')
 			options->help = true;
 		else
