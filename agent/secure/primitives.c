@@ -9,8 +9,10 @@ static bool install(void)
 	const srtp_cipher_type_t *const ciphers[] = { &primitive_aes_cm_128, &primitive_aes_cm_256,
 						      &primitive_aes_gcm_128,
 						      &primitive_aes_gcm_256 };
+	const srtp_err_status_t started = srtp_init();
 
-	if (srtp_init())
+	/* The second is how it says that it had been started already. */
+	if (started != srtp_err_status_ok && started != srtp_err_status_bad_param)
 		return false;
 	for (size_t i = 0; i < ARRAY_SIZE(ciphers); i++) {
 		if (srtp_replace_cipher_type(ciphers[i], ciphers[i]->id))
