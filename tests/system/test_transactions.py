@@ -1,5 +1,7 @@
 """The transaction layer on a real socket (H.248.1 clause 8 and annex D.1)."""
 
+import re
+
 import pytest
 
 from harness.association import ADD, AUDIT
@@ -82,7 +84,8 @@ def test_a_burst_is_answered_in_full(controller, gateway):
         for first in range(1, 5001, 10):
             peer.send(transactions(range(first, first + 10)))
     gateway.wait_until(lambda: gateway.counters()["requests"] == before + 5000, "the burst")
-    assert sum(b"P=" in datagram.payload for datagram in peer.socket.drain()) == 5000
+    answers = b"".join(datagram.payload for datagram in peer.socket.drain())
+    assert set(map(int, re.findall(rb"\nP=(\d+)", answers))) == set(range(1, 5001))
 
 
 def test_a_request_is_repeated_unchanged_until_it_is_answered(controller, idle_gateway):
