@@ -100,9 +100,14 @@ enum rule_flag {
 	RULE_COPY_DSCP = 1 << 6,     /* instead of setting `dscp` */
 	RULE_ZERO_TRAFFIC_CLASS = 1 << 7, /* between IP versions */
 	RULE_ATOMIC_FRAGMENTS = 1 << 8,	  /* TS 29.162 table 2 also for packets that fit */
-	RULE_RESERVED = 1 << 9,	  /* the port belongs to a stream, whether it listens or not */
-	RULE_SLOW_PATH = 1 << 10, /* a worker finishes what XDP admits */
-	RULE_PRIORITY = 1 << 11,  /* may use the slow path's reserve */
+	RULE_RESERVED = 1 << 9,	     /* the port belongs to a stream, whether it listens or not */
+	RULE_SLOW_PATH = 1 << 10,    /* a worker finishes what XDP admits */
+	RULE_PRIORITY = 1 << 11,     /* may use the slow path's reserve */
+	RULE_TAKES_STUN = 1 << 12,   /* STUN goes to the leg, past gate, latch and filter */
+	RULE_FILTERS_STUN = 1 << 13, /* but not past this filter, which the controller set */
+	RULE_SECURED = 1 << 14, /* the leg decrypts, and only then latches and checks the gate */
+	RULE_PEER_SECURED =
+		1 << 15, /* nothing leaves unless the leg of peer_flow has protected it */
 };
 
 /* What to do with the packets that arrive on one port. All zero for a port not in use. */

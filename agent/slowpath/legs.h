@@ -1,0 +1,46 @@
+/*
+ * Legs: the streams whose packets need keys, STUN or codecs. The control thread says what each
+ * should be, and hears back through events. All legs of a context belong to one worker.
+ */
+#pragma once
+
+#include "ice/ice.h"
+#include "secure/settings.h"
+
+/* Plain data with its padding zeroed. It holds keys. */
+struct leg_plan {
+	uint32_t context_id;
+	uint32_t flow;	  /* of the even port */
+	uint16_t address; /* index of the realm address */
+	uint16_t port;
+	bool is_rtp;
+	bool sends_muxed;			  /* RTCP leaves by the even port */
+	uint8_t dscp;				  /* of what the leg itself sends */
+	struct transport_address destinations[2]; /* of each port; port 0 while unknown */
+	struct secure_settings secure;
+	struct ice_settings ice;
+};
+
+enum leg_event_kind {
+	LEG_SECURED,
+	LEG_SECURITY_FAILED,
+	LEG_SECURITY_CLOSED,
+	LEG_ICE,
+};
+
+struct leg_event {
+	uint32_t context_id;
+	uint32_t flow; /* of the even port */
+	enum leg_event_kind kind;
+	uint8_t component;    /* 0 for the even port */
+	const char *reason;   /* a string constant, or NULL */
+	struct ice_event ice; /* LEG_ICE */
+};
+
+/* Neither function waits. Both come before the change of rules that goes with them. */
+struct leg_store {
+	/* Makes the leg or changes it. The same plan again changes nothing. */
+	void (*set)(void *owner, const struct leg_plan *plan);
+	void (*remove)(void *owner, uint32_t context_id, uint32_t flow);
+	void *owner;
+};
