@@ -1,4 +1,4 @@
-"""AuditValue, AuditCapability and ContextAudit: TS 23.334 8.14 and 8.15, H.248.1 7.2.5 and 7.2.6."""
+"""AuditValue, AuditCapability and ContextAudit: TS 23.334 8.14 and 8.15, H.248.1 7.2.5-6."""
 
 import re
 
