@@ -11,7 +11,7 @@ enum {
 	ICE_MAX_COMPONENTS = 2,
 	ICE_MAX_CANDIDATES = 16,	 /* of a Remote; those of the highest priority are kept */
 	ICE_MAX_CREDENTIAL_LENGTH = 256, /* RFC 8839 5.4 */
-	ICE_LOCAL_TEXT_SIZE = 320,	 /* enough scratch text for ice_complete_local */
+	ICE_LOCAL_TEXT_SIZE = 704,	 /* enough scratch text for ice_complete_local */
 	ICE_CANDIDATE_TEXT_SIZE = 112,
 };
 
