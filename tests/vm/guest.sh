@@ -17,5 +17,5 @@ echo "Linux $(uname -r)"
 # Collecting tests is slow under emulation, so pytest gets only the files that matter.
 mapfile -t files < <(grep -l 'mark\.vm' "$IQGATE_TESTS"/system/test_*.py)
 run_criterion xdp &
-run_pytest --color=no -m vm "${files[@]}"
+run_pytest --color=no --durations=5 -m vm "${files[@]}"
 wait

@@ -17,6 +17,7 @@ from .namespace import Namespace
 GATEWAY, GATEWAY_SECOND = 1, 2
 PHONE, NEIGHBOUR, STRANGER = 7, 8, 130  # the stranger is outside the phone's block of 128
 
+SWITCH = {True: "on", False: "off"}
 CONTROL_IPV6 = {"gateway": "2001:db8:f::1", "controller": "2001:db8:f::2"}
 
 
@@ -47,7 +48,7 @@ class Segment:
 class Lab:
     def __init__(self, queues=1, mtu=1500, far_gro=True, checksum_offload=False):
         self._link_options = f"mtu {mtu} numtxqueues {queues} numrxqueues {queues}"
-        self._far_features = {"gro": far_gro, "tx": checksum_offload}
+        self._far_features = ["gro", SWITCH[far_gro], "tx", SWITCH[checksum_offload]]
         self._indexes = itertools.count(10)
         self._namespaces = []
         self.gateway = self.add_namespace()
@@ -76,8 +77,7 @@ class Lab:
                 f"link set {interface} up")
         far.ip(*segment.address_lines("eth0", [PHONE, NEIGHBOUR, STRANGER]), "link set eth0 up")
         # Only while it is up does a veth tell its peer that GRO lets it take redirects.
-        for feature, wanted in self._far_features.items():
-            far.run("ethtool", "--offload", "eth0", feature, "on" if wanted else "off")
+        far.run("ethtool", "--offload", "eth0", *self._far_features)
         near.wait_for_link(interface)
         far.wait_for_link("eth0")
         return segment

@@ -1,9 +1,11 @@
 """A network namespace without a name: it ends with the test run, however that ends."""
 
 import contextlib
+import fcntl
 import json
 import os
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
@@ -12,6 +14,9 @@ from .udp import UdpSocket
 from .wait import PATIENCE_S, wait_until
 
 ETH_P_ALL = 3
+SIOCGIFFLAGS, SIOCSIFFLAGS = 0x8913, 0x8914
+IFF_UP, IFF_RUNNING = 0x1, 0x40
+IFREQ = struct.Struct("16sH22x")
 
 
 def open_current():
@@ -50,7 +55,7 @@ class Namespace:
             self.set_sysctl(f"ipv4/conf/{scope}/forwarding", 0)
             self.set_sysctl(f"ipv4/conf/{scope}/rp_filter", 0)
             self.set_sysctl(f"ipv6/conf/{scope}/accept_dad", 0)
-        self.ip("link set lo up")
+        self._link_flags("lo", SIOCSIFFLAGS, IFF_UP)
 
     def close(self):
         for owned in self._sockets:
@@ -69,7 +74,8 @@ class Namespace:
         return ["nsenter", f"--net={self.path}", *map(str, words)]
 
     def run(self, *words, input=None):
-        return run(*self.command(*words), input=input)
+        with self.entered():
+            return run(*words, input=input)
 
     def ip(self, *lines):
         self.run("ip", "-batch", "-", input="\n".join(lines) + "\n")
@@ -78,7 +84,13 @@ class Namespace:
         return json.loads(self.run("ip", "-json", "-details", "link", "show", "dev", name))[0]
 
     def wait_for_link(self, name):
-        wait_until(lambda: self.link(name)["operstate"] == "UP", f"{name} to come up")
+        wait_until(lambda: self._link_flags(name) & IFF_RUNNING, f"{name} to come up")
+
+    def _link_flags(self, name, request=SIOCGIFFLAGS, flags=0):
+        """Not `ip`: under emulation, starting processes is most of the cost of a test."""
+        with self.entered(), socket.socket(type=socket.SOCK_DGRAM) as handle:
+            answer = fcntl.ioctl(handle, request, IFREQ.pack(name.encode(), flags))
+        return IFREQ.unpack(answer)[1]
 
     def sysctl(self, name):
         with self.entered():
