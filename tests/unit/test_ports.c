@@ -15,7 +15,7 @@ Test(ports, each_address_hands_out_each_of_its_pairs_once)
 	struct config *config = call_rig_config(3);
 	struct ports *ports = ports_open(config);
 
-	for (uint16_t address = ACCESS; address <= CORE; address++) {
+	for (int address = ACCESS; address <= CORE; address++) {
 		cr_expect_eq(ports_usage(ports, address).free, 3);
 		for (uint16_t port = 10000; port < 10006; port += 2)
 			cr_expect_eq(take(ports, address, 0), port);

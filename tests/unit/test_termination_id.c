@@ -6,17 +6,17 @@
 Test(termination_id, an_add_is_named_by_its_request_and_its_realm)
 {
 	static const struct {
-		enum role role;
 		const char *asked, *name;
+		enum role role;
 		int realm;
 	} cases[] = {
-		{ ROLE_IQ, "$", "ip/1/core_net/42", -1 },
-		{ ROLE_IQ, "ip/$/$/$", "ip/1/core_net/42", -1 },
-		{ ROLE_IQ, "IP/65535/eth7/$", "ip/65535/eth7/42", -1 },
-		{ ROLE_IX, "ip/0/Access/$", "ip/0/Access/42", ACCESS },
-		{ ROLE_IQ, "ip/1/core_net/$", "ip/1/core_net/42", CORE },
-		{ ROLE_MN, "$", "Ephemeral_42", -1 },
-		{ ROLE_MN, "ip/1/access/$", "ip/1/access/42", ACCESS },
+		{ "$", "ip/1/core_net/42", ROLE_IQ, -1 },
+		{ "ip/$/$/$", "ip/1/core_net/42", ROLE_IQ, -1 },
+		{ "IP/65535/eth7/$", "ip/65535/eth7/42", ROLE_IQ, -1 },
+		{ "ip/0/Access/$", "ip/0/Access/42", ROLE_IX, ACCESS },
+		{ "ip/1/core_net/$", "ip/1/core_net/42", ROLE_IQ, CORE },
+		{ "$", "Ephemeral_42", ROLE_MN, -1 },
+		{ "ip/1/access/$", "ip/1/access/42", ROLE_MN, ACCESS },
 	};
 	struct config *config = call_rig_config(1);
 
