@@ -79,9 +79,3 @@ INLINE void read_udp_checksum(struct packet *packet, __u16 checksum)
 	else if (checksum == fold_sum(pseudo_header))
 		packet->checksum = CHECKSUM_UNFINISHED;
 }
-
-INLINE void set_ipv4_checksum(struct iphdr *ip)
-{
-	ip->check = 0;
-	ip->check = ~fold_sum(sum_words(ip, sizeof(*ip) / 4));
-}

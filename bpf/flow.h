@@ -71,6 +71,9 @@ SEPARATE int find_flow(platform *on, struct packet *packet)
 
 INLINE enum drop_reason read_rule(const struct flow *flow, struct packet *packet)
 {
+	/* Fetch both copies along with the generation, rather than miss the cache twice in a row. */
+	(void)READ_ONCE(flow->rule[0].flags);
+	(void)READ_ONCE(flow->rule[1].flags);
 	return READ_PUBLISHED(&packet->rule, flow->rule, flow->generation) ? DROP_NONE
 									   : DROP_NO_RESOURCES;
 }

@@ -7,6 +7,8 @@
 #include "checksum.h"
 #include "count.h"
 
+enum { IPV4_VERSION_AND_LENGTH = 0x45 };
+
 INLINE bool leaves_as_ipv4(const struct packet *packet)
 {
 	return ip_address_is_ipv4(&packet->rule.destination);
@@ -100,20 +102,23 @@ INLINE __u8 *write_link_header(__u8 *start, const __u8 *end, const struct path *
 INLINE __u8 *write_ipv4_header(__u8 *start, const __u8 *end, const struct packet *packet,
 			       const struct ip_address *source)
 {
+	/* In whole words, since summing what was stored byte by byte would stall the processor. */
+	const __be32 words[] = {
+		bpf_htonl(IPV4_VERSION_AND_LENGTH << 24 | packet->traffic_class << 16 |
+			  (sizeof(struct iphdr) + packet->udp_bytes)),
+		bpf_htonl(packet->identification << 16 |
+			  (packet->may_fragment ? 0 : IPV4_DONT_FRAGMENT)),
+		bpf_htonl((packet->hop_limit - 1u) << 24 | IPPROTO_UDP << 16),
+		source->word[3],
+		packet->rule.destination.word[3],
+	};
 	struct iphdr *ip = (void *)start;
 
 	if (!start || (__u8 *)(ip + 1) > end)
 		return NULL;
-	*start = 4 << 4 | sizeof(*ip) / 4;
-	ip->tos = packet->traffic_class;
-	ip->tot_len = bpf_htons(sizeof(*ip) + packet->udp_bytes);
-	ip->id = bpf_htons(packet->identification);
-	ip->frag_off = packet->may_fragment ? 0 : bpf_htons(IPV4_DONT_FRAGMENT);
-	ip->ttl = packet->hop_limit - 1;
-	ip->protocol = IPPROTO_UDP;
-	ip->saddr = source->word[3];
-	ip->daddr = packet->rule.destination.word[3];
-	set_ipv4_checksum(ip);
+	for (__u32 i = 0; i < sizeof(words) / 4; i++)
+		((__be32 *)ip)[i] = words[i];
+	ip->check = ~fold_sum(sum_words(words, sizeof(words) / 4));
 	return (__u8 *)(ip + 1);
 }
 

@@ -25,7 +25,7 @@ static void write_ipv4(const struct ip_header *header, struct iphdr *ip)
 	};
 	ip->saddr = header->source.word[3];
 	ip->daddr = header->destination.word[3];
-	set_ipv4_checksum(ip);
+	ip->check = ~fold_sum(sum_words(ip, sizeof(*ip) / 4));
 }
 
 static void write_ipv6(const struct ip_header *header, struct ipv6hdr *ip)

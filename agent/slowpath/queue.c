@@ -13,6 +13,9 @@
 
 enum {
 	RECEIVE_BATCH = 128,
+	CACHE_LINE_BYTES = 64,
+	PREFETCH_FRAMES_AHEAD = 2,
+	SMALL_FRAME_BYTES = 256, /* as of speech */
 	BUSY_ATTEMPTS = 100,
 	BUSY_PAUSE_US = 20000,
 };
@@ -132,9 +135,11 @@ struct queue *queue_open(const struct queue_key *key, bool generic, struct queue
 	char device[IF_NAMESIZE] = "a device";
 	int error = ENOMEM;
 
-	if (queue)
+	if (queue) {
 		queue->memory = mmap(NULL, MEMORY_BYTES, PROT_READ | PROT_WRITE,
 				     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+		madvise(queue->memory, MEMORY_BYTES, MADV_HUGEPAGE);
+	}
 	if (!if_indextoname(key->device, device))
 		error = ENODEV;
 	else if (queue && queue->memory != MAP_FAILED)
@@ -172,6 +177,12 @@ static void finish_frames(struct queue *queue, uint32_t count)
 	__atomic_store_n(&queue->load->finished, queue->load->finished + count, __ATOMIC_RELEASE);
 }
 
+static void prefetch_frame(const struct queue *queue, uint64_t address)
+{
+	for (size_t offset = 0; offset < SMALL_FRAME_BYTES; offset += CACHE_LINE_BYTES)
+		__builtin_prefetch(queue->memory + address + offset);
+}
+
 void queue_receive(struct queue *queue, queue_receiver *receiver, void *user)
 {
 	uint32_t from = 0, to = 0;
@@ -184,7 +195,9 @@ void queue_receive(struct queue *queue, queue_receiver *receiver, void *user)
 	}
 	for (uint32_t i = 0; i < count; i++) {
 		const struct xdp_desc *frame = xsk_ring_cons__rx_desc(&queue->receive, from + i);
+		const uint32_t ahead = from + MIN(i + PREFETCH_FRAMES_AHEAD, count - 1);
 
+		prefetch_frame(queue, xsk_ring_cons__rx_desc(&queue->receive, ahead)->addr);
 		receiver(user, queue->memory + frame->addr, frame->len);
 		*xsk_ring_prod__fill_addr(&queue->fill, to + i) =
 			frame->addr - frame->addr % QUEUE_FRAME_BYTES;
@@ -225,6 +238,8 @@ bool queue_send(struct queue *queue, const uint8_t *frame, size_t bytes)
 		(struct xdp_desc){ .addr = address, .len = bytes };
 	xsk_ring_prod__submit(&queue->send, 1);
 	queue->unflushed = true;
+	if (queue->free_count)
+		prefetch_frame(queue, queue->free_frames[queue->free_count - 1]);
 	return true;
 }
 
