@@ -15,7 +15,7 @@ INLINE enum drop_reason check_source(const struct packet *packet)
 	const struct ip_address *source = &packet->source;
 	const __u8 network = bpf_ntohl(source->word[3]) >> 24;
 	const bool possible =
-		ip_address_is_ipv4(source)
+		packet->arrived_as_ipv4
 			? network && network != IPV4_LOOPBACK_NETWORK &&
 				  network < IPV4_FIRST_MULTICAST_NETWORK
 			: source->word[0] && bpf_ntohl(source->word[0]) >> 24 != IPV6_MULTICAST;

@@ -43,9 +43,9 @@ INLINE const struct binding *find_binding(platform *on, const struct ip_address 
 }
 
 /* False if the packet is the host's. */
-SEPARATE int find_flow(platform *on, struct packet *packet)
+INLINE bool find_flow(platform *on, struct packet *packet)
 {
-	if (!packet || (!packet->destination_port && !packet->fault))
+	if (!packet->destination_port && !packet->fault)
 		return false;
 
 	const struct binding *binding = find_binding(
@@ -71,7 +71,8 @@ SEPARATE int find_flow(platform *on, struct packet *packet)
 
 INLINE enum drop_reason read_rule(const struct flow *flow, struct packet *packet)
 {
-	/* Fetch both copies along with the generation, rather than miss the cache twice in a row. */
+	/* Fetch both copies along with the generation, rather than miss the cache twice in a row.
+	 */
 	(void)READ_ONCE(flow->rule[0].flags);
 	(void)READ_ONCE(flow->rule[1].flags);
 	return READ_PUBLISHED(&packet->rule, flow->rule, flow->generation) ? DROP_NONE

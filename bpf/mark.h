@@ -9,7 +9,7 @@ INLINE void mark(struct packet *packet)
 
 	/* TS 29.162 tables 1 to 4: all eight bits, in place of copying them. */
 	if (UNLIKELY(rule->flags & RULE_ZERO_TRAFFIC_CLASS) &&
-	    ip_address_is_ipv4(&packet->source) != ip_address_is_ipv4(&rule->destination))
+	    ip_address_is_ipv4(&packet->source) != packet->leaves_as_ipv4)
 		packet->traffic_class = 0;
 	if (!(rule->flags & RULE_COPY_DSCP))
 		packet->traffic_class = rule->dscp << 2 | (packet->traffic_class & ECN_MASK);

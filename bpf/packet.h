@@ -65,6 +65,7 @@ struct packet {
 	bool may_fragment; /* IPv4 without DF, or IPv6 with a fragment header */
 	bool source_routed;
 	bool is_rtcp;
+	bool arrived_as_ipv4;
 	__u16 binding_flags;
 	__u16 vlan, mtu;
 	__u32 device, interface; /* no device if it came through the host's stack */
@@ -72,6 +73,7 @@ struct packet {
 	/* How it is to leave: private copies, which the agent cannot change under us. */
 	struct flow_rule rule;
 	struct path path;
+	bool leaves_as_ipv4;
 };
 
 INLINE __u32 payload_bytes(const struct packet *packet)
@@ -79,7 +81,7 @@ INLINE __u32 payload_bytes(const struct packet *packet)
 	return packet->udp_bytes - sizeof(struct udphdr);
 }
 
-INLINE __u32 ip_header_bytes(const struct ip_address *address)
+INLINE __u32 ip_header_bytes(bool is_ipv4)
 {
-	return ip_address_is_ipv4(address) ? sizeof(struct iphdr) : sizeof(struct ipv6hdr);
+	return is_ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr);
 }

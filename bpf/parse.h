@@ -23,6 +23,7 @@ INLINE bool parse_ipv4(platform *on, struct packet *packet, const struct iphdr *
 	const __u32 header_bytes = ip->ihl * 4;
 	__u16 sum = fold_sum(sum_words(ip, sizeof(*ip) / 4));
 
+	packet->arrived_as_ipv4 = true;
 	packet->source = ip_address_from_ipv4(ip->saddr);
 	packet->destination = ip_address_from_ipv4(ip->daddr);
 	packet->ip_bytes = bpf_ntohs(ip->tot_len);
@@ -112,20 +113,19 @@ INLINE void parse_udp(platform *on, struct packet *packet)
 	if (UNLIKELY(packet->udp_bytes < sizeof(*udp) || offset + packet->udp_bytes != end_offset ||
 		     end_offset > frame_bytes(on)))
 		packet->fault = DROP_MALFORMED;
-	else if (UNLIKELY(packet->checksum == CHECKSUM_ABSENT) &&
-		 !ip_address_is_ipv4(&packet->destination))
+	else if (UNLIKELY(packet->checksum == CHECKSUM_ABSENT) && !packet->arrived_as_ipv4)
 		packet->fault = DROP_BAD_CHECKSUM;
 }
 
 /* Fills in a zeroed packet. False for all but UDP, and for fragments, which the host reassembles.
  */
-SEPARATE int parse_packet(platform *on, struct packet *packet)
+INLINE bool parse_packet(platform *on, struct packet *packet)
 {
 	const struct ethhdr *ethernet = (const void *)frame_start(on);
 	const struct vlan_tag *tag = (const void *)(ethernet + 1);
 	const void *ip = tag;
 
-	if (!packet || (const __u8 *)(tag + 1) > frame_end(on))
+	if ((const __u8 *)(tag + 1) > frame_end(on))
 		return false;
 
 	__be16 protocol = ethernet->h_proto;

@@ -7,23 +7,20 @@
 #include "checksum.h"
 #include "count.h"
 
-enum { IPV4_VERSION_AND_LENGTH = 0x45 };
-
-INLINE bool leaves_as_ipv4(const struct packet *packet)
-{
-	return ip_address_is_ipv4(&packet->rule.destination);
-}
+enum {
+	IPV4_VERSION_AND_LENGTH = 0x45
+};
 
 /* Table 2, for a packet that fits. RFC 8021 has since advised against it, so it is an option. */
 INLINE bool leaves_as_atomic_fragment(const struct packet *packet)
 {
 	return UNLIKELY(packet->rule.flags & RULE_ATOMIC_FRAGMENTS) && packet->may_fragment &&
-	       ip_address_is_ipv4(&packet->destination) && !leaves_as_ipv4(packet);
+	       packet->arrived_as_ipv4 && !packet->leaves_as_ipv4;
 }
 
 INLINE __u32 outgoing_header_bytes(const struct packet *packet)
 {
-	return ip_header_bytes(&packet->rule.destination) +
+	return ip_header_bytes(packet->leaves_as_ipv4) +
 	       (leaves_as_atomic_fragment(packet) ? sizeof(struct fragment_header) : 0);
 }
 
@@ -31,7 +28,7 @@ INLINE __u32 outgoing_header_bytes(const struct packet *packet)
  */
 INLINE __u32 outgoing_mtu(const struct packet *packet)
 {
-	if (packet->may_fragment && !leaves_as_ipv4(packet))
+	if (packet->may_fragment && !packet->leaves_as_ipv4)
 		return IPV6_MINIMUM_MTU;
 	return packet->path.mtu ? packet->path.mtu : 0xffff;
 }
@@ -54,7 +51,7 @@ INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
 		sum_pseudo_header(source, &rule->destination, IPPROTO_UDP, packet->udp_bytes);
 	__u16 payload_sum = packet->payload_sum;
 
-	if (packet->checksum == CHECKSUM_ABSENT && leaves_as_ipv4(packet))
+	if (packet->checksum == CHECKSUM_ABSENT && packet->leaves_as_ipv4)
 		return 0;
 	if (UNLIKELY(packet->checksum != CHECKSUM_PRESENT)) {
 		payload_sum =
@@ -177,10 +174,9 @@ INLINE bool resize_frame(platform *on, const struct packet *packet)
 	       (!spare_bytes || frame_move_start(on, spare_bytes));
 }
 
-SEPARATE int rewrite(platform *on, struct packet *packet)
+INLINE enum drop_reason rewrite(platform *on, struct packet *packet)
 {
-	const struct realm_address *from =
-		packet ? address_at(on, packet->rule.source_address) : NULL;
+	const struct realm_address *from = address_at(on, packet->rule.source_address);
 
 	if (!from)
 		return DROP_NO_ROUTE;
@@ -193,7 +189,7 @@ SEPARATE int rewrite(platform *on, struct packet *packet)
 	const __u8 *end = frame_end(on);
 	__u8 *next = frame_start(on);
 
-	if (leaves_as_ipv4(packet)) {
+	if (packet->leaves_as_ipv4) {
 		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IP));
 		next = write_ipv4_header(next, end, packet, &from->local);
 	} else {

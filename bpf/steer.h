@@ -13,6 +13,7 @@ INLINE enum drop_reason steer(platform *on, struct packet *packet)
 		    !READ_PUBLISHED(&packet->path, next_hop->path, next_hop->generation))
 			return DROP_NO_RESOURCES;
 	}
+	packet->leaves_as_ipv4 = ip_address_is_ipv4(&packet->rule.destination);
 	if (packet->path.kind == PATH_NO_NEIGHBOUR)
 		return DROP_NO_NEIGHBOUR;
 	return packet->path.kind == PATH_NONE ? DROP_NO_ROUTE : DROP_NONE;
@@ -43,7 +44,7 @@ SEPARATE int enter_next_context(platform *on, struct packet *packet)
 	packet->source_port = packet->rule.source_port;
 	packet->source_address = packet->rule.source_address;
 	packet->flow = to->first_flow + port - to->port_low;
-	packet->ip_bytes = ip_header_bytes(&to->local) + packet->udp_bytes;
+	packet->ip_bytes = ip_header_bytes(packet->leaves_as_ipv4) + packet->udp_bytes;
 	packet->progress = PROGRESS_NONE;
 	packet->contexts_left_behind++;
 	return DROP_NONE;

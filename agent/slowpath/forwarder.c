@@ -126,11 +126,10 @@ static bool emit_fragments(struct forwarder *forwarder, const struct packet *pac
 static enum drop_reason check_fragmentable(struct forwarder *forwarder, struct packet *packet)
 {
 	const uint32_t header_bytes = packet->udp_offset - packet->ip_offset;
-	const uint32_t least_mtu =
-		ip_address_is_ipv4(&packet->destination) ? ETH_MIN_MTU : IPV6_MINIMUM_MTU;
+	const uint32_t least_mtu = packet->arrived_as_ipv4 ? ETH_MIN_MTU : IPV6_MINIMUM_MTU;
 	const uint32_t mtu = outgoing_mtu(packet) + header_bytes - outgoing_header_bytes(packet);
 
-	if (leaves_as_ipv4(packet) && sizeof(struct iphdr) + packet->udp_bytes > IP_MAX_LENGTH)
+	if (packet->leaves_as_ipv4 && sizeof(struct iphdr) + packet->udp_bytes > IP_MAX_LENGTH)
 		return DROP_TOO_BIG;
 	/* No sender goes below the least MTU of its IP version, so the rest falls to us. */
 	if (header_bytes + packet->udp_bytes <= least_mtu)
