@@ -9,12 +9,12 @@
 #include <unistd.h>
 #include <xdp/xsk.h>
 
-#define MEMORY_BYTES ((size_t)(QUEUE_RECEIVE_FRAMES + QUEUE_SEND_FRAMES) * QUEUE_FRAME_BYTES)
+#define RECEIVE_BYTES ((size_t)QUEUE_RECEIVE_FRAMES * QUEUE_FRAME_BYTES)
+#define MEMORY_BYTES (RECEIVE_BYTES + (size_t)QUEUE_SEND_FRAMES * QUEUE_FRAME_BYTES)
 
 enum {
 	RECEIVE_BATCH = 128,
 	CACHE_LINE_BYTES = 64,
-	PREFETCH_FRAMES_AHEAD = 2,
 	SMALL_FRAME_BYTES = 256, /* as of speech */
 	BUSY_ATTEMPTS = 100,
 	BUSY_PAUSE_US = 20000,
@@ -135,11 +135,9 @@ struct queue *queue_open(const struct queue_key *key, bool generic, struct queue
 	char device[IF_NAMESIZE] = "a device";
 	int error = ENOMEM;
 
-	if (queue) {
+	if (queue)
 		queue->memory = mmap(NULL, MEMORY_BYTES, PROT_READ | PROT_WRITE,
 				     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-		madvise(queue->memory, MEMORY_BYTES, MADV_HUGEPAGE);
-	}
 	if (!if_indextoname(key->device, device))
 		error = ENODEV;
 	else if (queue && queue->memory != MAP_FAILED)
@@ -195,9 +193,11 @@ void queue_receive(struct queue *queue, queue_receiver *receiver, void *user)
 	}
 	for (uint32_t i = 0; i < count; i++) {
 		const struct xdp_desc *frame = xsk_ring_cons__rx_desc(&queue->receive, from + i);
-		const uint32_t ahead = from + MIN(i + PREFETCH_FRAMES_AHEAD, count - 1);
 
-		prefetch_frame(queue, xsk_ring_cons__rx_desc(&queue->receive, ahead)->addr);
+		/* Frames come round in order, so this one is for the next batch, and long out of
+		 * use. */
+		prefetch_frame(queue,
+			       (frame->addr + (uint64_t)count * QUEUE_FRAME_BYTES) % RECEIVE_BYTES);
 		receiver(user, queue->memory + frame->addr, frame->len);
 		*xsk_ring_prod__fill_addr(&queue->fill, to + i) =
 			frame->addr - frame->addr % QUEUE_FRAME_BYTES;
@@ -238,8 +238,6 @@ bool queue_send(struct queue *queue, const uint8_t *frame, size_t bytes)
 		(struct xdp_desc){ .addr = address, .len = bytes };
 	xsk_ring_prod__submit(&queue->send, 1);
 	queue->unflushed = true;
-	if (queue->free_count)
-		prefetch_frame(queue, queue->free_frames[queue->free_count - 1]);
 	return true;
 }
 
