@@ -21,10 +21,11 @@ struct queue_key {
  */
 struct queue_load {
 	__u32 diverted;
-	__u32 finished __attribute__((aligned(64)));
+	__u32 unused[15];
+	__u32 finished;
 	__u32 limit;	      /* for ordinary flows */
 	__u32 priority_limit; /* 0 in a free slot */
-};
+} __attribute__((aligned(64)));
 
 /* What admission found out. It takes the place of the MAC addresses in a frame for a worker. */
 struct stamp {

@@ -22,14 +22,14 @@ struct forwarder {
 	uint32_t worker, worker_count;
 	uint32_t identification;
 	struct bucket icmp_errors;
-	_Alignas(64) uint8_t buffer[HEADROOM_BYTES + MAX_FRAME_BYTES];
-	_Alignas(64) uint8_t scratch[IP_ALIGNMENT + MAX_FRAME_BYTES];
+	_Alignas(uint64_t) uint8_t buffer[HEADROOM_BYTES + MAX_FRAME_BYTES];
+	_Alignas(uint64_t) uint8_t scratch[IP_ALIGNMENT + MAX_FRAME_BYTES];
 };
 
 struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct outlet *outlet,
 				uint32_t worker, uint32_t worker_count)
 {
-	struct forwarder *forwarder = aligned_alloc(_Alignof(struct forwarder), sizeof(*forwarder));
+	struct forwarder *forwarder = malloc(sizeof(*forwarder));
 
 	if (!forwarder)
 		return NULL;
