@@ -16,6 +16,9 @@ enum {
 /* Forward secrecy and AEAD only: a forged CBC record can end an association in OpenSSL. */
 #define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
 
+/* The cheapest first: P-384 makes a handshake cost three times as much. */
+#define GROUPS "X25519:P-256:P-384"
+
 struct certificate {
 	SSL_CTX *context;
 	BIO_METHOD *transport;
@@ -85,7 +88,8 @@ static bool load(SSL_CTX *context, const struct config_dtls *config, struct fail
 static bool set_policy(SSL_CTX *context, struct failure *failure)
 {
 	if (!context || !SSL_CTX_set_min_proto_version(context, DTLS1_2_VERSION) ||
-	    !SSL_CTX_set_cipher_list(context, CIPHERS))
+	    !SSL_CTX_set_cipher_list(context, CIPHERS) ||
+	    !SSL_CTX_set1_groups_list(context, GROUPS))
 		return fail(failure, "cannot set up DTLS: %s", openssl_reason());
 	SSL_CTX_set_security_level(context, SECURITY_LEVEL);
 	SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |

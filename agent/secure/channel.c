@@ -7,41 +7,18 @@
  * `current` gives keys or carries data, and only a verified successor displaces it, so a stranger's
  * hello cannot end a call that is up.
  */
-#include "secure/channel.h"
-
 #include <stdlib.h>
 
-#include "secure/dtls.h"
-#include "secure/srtp_context.h"
+#include "secure/channel_parts.h"
 
 enum {
 	OLD_KEYS_MS = 5000, /* for packets that were on their way when the keys changed */
-	LONGEST_COPIED_PACKET = 2048,
 };
 
 struct secure_job {
 	struct channel *channel; /* NULL once that is freed */
 	struct dtls *dtls;	 /* the job's own while it is out */
 	struct datagram_queue input;
-};
-
-struct channel {
-	struct srtp_context *old_receiving;
-	struct channel_settings settings;
-	struct srtp_context receiving, sending;
-
-	const struct certificate *certificate;
-	const struct secure_user *user;
-	enum secure_component component;
-
-	struct dtls *current, *unverified, *next;
-	struct secure_job *job;	     /* it may be for a `next` that has been given up */
-	struct datagram_queue inbox; /* for `next` */
-	struct transport_address hello_source;
-
-	bool is_awaited;     /* an association is asked for, and has neither come nor failed */
-	bool came_unawaited; /* `current` did, so the SDP that asks for it may be yet to come */
-	uint64_t retransmit_ms, give_up_ms, old_keys_end_ms;
 };
 
 struct channel *channel_new(const struct certificate *certificate, const struct secure_user *user,
@@ -59,13 +36,13 @@ struct channel *channel_new(const struct certificate *certificate, const struct 
 	return channel;
 }
 
-static void report(const struct channel *channel, enum secure_event event, const char *reason)
+void channel_report(const struct channel *channel, enum secure_event event, const char *reason)
 {
 	channel->user->report(channel->user->context, channel->component, event, reason,
 			      event == SECURE_ESTABLISHED ? &channel->current->peer : NULL);
 }
 
-static void send_output(const struct channel *channel, struct dtls *dtls)
+void channel_send_output(const struct channel *channel, struct dtls *dtls)
 {
 	const struct transport_address *heard_from = &dtls->peer;
 
@@ -83,12 +60,12 @@ static void discard(struct dtls **place)
 	*place = NULL;
 }
 
-static void close_association(const struct channel *channel, struct dtls **place)
+void channel_close(const struct channel *channel, struct dtls **place)
 {
 	if (!*place)
 		return;
 	dtls_close(*place);
-	send_output(channel, *place);
+	channel_send_output(channel, *place);
 	discard(place);
 }
 
@@ -100,9 +77,9 @@ static void drop_old_keys(struct channel *channel)
 	channel->old_receiving = NULL;
 }
 
-static void close_current(struct channel *channel)
+void channel_close_current(struct channel *channel)
 {
-	close_association(channel, &channel->current);
+	channel_close(channel, &channel->current);
 	srtp_context_clear(&channel->sending);
 	srtp_context_clear(&channel->receiving);
 	drop_old_keys(channel);
@@ -121,8 +98,8 @@ static void abandon_next(struct channel *channel)
 static void close_all(struct channel *channel)
 {
 	abandon_next(channel);
-	close_association(channel, &channel->unverified);
-	close_current(channel);
+	channel_close(channel, &channel->unverified);
+	channel_close_current(channel);
 	channel->is_awaited = false;
 	channel->give_up_ms = SECURE_NO_DEADLINE;
 }
@@ -152,8 +129,8 @@ static void give_up(struct channel *channel, const char *reason)
 		return;
 	channel->is_awaited = false;
 	if (current_is_disowned(channel))
-		close_current(channel);
-	report(channel, SECURE_FAILED, reason);
+		channel_close_current(channel);
+	channel_report(channel, SECURE_FAILED, reason);
 }
 
 static void start_timeout(struct channel *channel, uint64_t now_ms)
@@ -198,13 +175,13 @@ static void verify(struct channel *channel, uint64_t now_ms)
 		return;
 	if (!dtls_peer_matches(dtls, &channel->settings.peer)) {
 		if (fingerprints_are_final(channel)) {
-			close_association(channel, &channel->unverified);
+			channel_close(channel, &channel->unverified);
 			give_up(channel, dtls_wrong_fingerprint);
 		}
 		return;
 	}
 	if (dtls->uses_srtp && !take_keys(channel, dtls, now_ms)) {
-		close_association(channel, &channel->unverified);
+		channel_close(channel, &channel->unverified);
 		give_up(channel, "the SRTP keys could not be derived");
 		return;
 	}
@@ -215,7 +192,7 @@ static void verify(struct channel *channel, uint64_t now_ms)
 	dtls_free(channel->current);
 	channel->current = dtls;
 	channel->unverified = NULL;
-	report(channel, SECURE_ESTABLISHED, "the peer's fingerprint matches");
+	channel_report(channel, SECURE_ESTABLISHED, "the peer's fingerprint matches");
 }
 
 /* Acts on what `next` has just done. */
@@ -223,7 +200,7 @@ static void follow_handshake(struct channel *channel, uint64_t now_ms)
 {
 	struct dtls *dtls = channel->next;
 
-	send_output(channel, dtls);
+	channel_send_output(channel, dtls);
 	if (dtls->state == DTLS_HANDSHAKING) {
 		const int64_t wait_ms = dtls_wait_ms(dtls);
 
@@ -268,8 +245,7 @@ static bool take_back(struct secure_job *job, uint64_t now_ms)
 	return is_wanted;
 }
 
-/* Gives `next` a turn, if it has something to do. */
-static void start_job(struct channel *channel, uint64_t now_ms)
+void channel_start_job(struct channel *channel, uint64_t now_ms)
 {
 	struct dtls *dtls = channel->next;
 
@@ -302,11 +278,11 @@ void *secure_job_finish(struct secure_job *job, uint64_t now_ms)
 	take_back(job, now_ms);
 	if (!channel)
 		return NULL;
-	start_job(channel, now_ms);
+	channel_start_job(channel, now_ms);
 	return channel->user->context;
 }
 
-static bool begin_handshake(struct channel *channel, uint64_t now_ms)
+bool channel_begin_handshake(struct channel *channel, uint64_t now_ms)
 {
 	abandon_next(channel);
 	channel->next = calloc(1, sizeof(*channel->next));
@@ -345,7 +321,7 @@ void channel_update(struct channel *channel, const struct channel_settings *sett
 
 		close_all(channel);
 		if (was_up)
-			report(channel, SECURE_CLOSED, "released by the controller");
+			channel_report(channel, SECURE_CLOSED, "released by the controller");
 		return;
 	}
 	if (before.is_client != settings->is_client) {
@@ -364,170 +340,9 @@ void channel_update(struct channel *channel, const struct channel_settings *sett
 	}
 	verify(channel, now_ms);
 	if (settings->is_client && channel->is_awaited && reachable && !channel->next &&
-	    !channel->unverified && !begin_handshake(channel, now_ms))
+	    !channel->unverified && !channel_begin_handshake(channel, now_ms))
 		give_up(channel, "the gateway is out of memory");
-	start_job(channel, now_ms);
-}
-
-static bool began_with(const struct dtls *dtls, const uint8_t *hello_random)
-{
-	return dtls && !memcmp(dtls->hello_random, hello_random, DTLS_RANDOM_LENGTH);
-}
-
-static enum secure_result take_hello(struct channel *channel, const uint8_t *hello_random,
-				     const struct transport_address *source, uint64_t now_ms)
-{
-	if (channel->settings.is_client || channel->settings.released)
-		return SECURE_NO_KEY;
-	if (began_with(channel->current, hello_random) ||
-	    began_with(channel->unverified, hello_random))
-		return SECURE_REPLAYED;
-	if (!began_with(channel->next, hello_random)) {
-		if (!begin_handshake(channel, now_ms))
-			return SECURE_NO_ROOM;
-		memcpy(channel->next->hello_random, hello_random, DTLS_RANDOM_LENGTH);
-	}
-	channel->hello_source = *source;
-	return SECURE_OK;
-}
-
-static void follow_current(struct channel *channel)
-{
-	const enum dtls_state state = channel->current->state;
-	const char *failure = channel->current->failure;
-
-	send_output(channel, channel->current);
-	if (state == DTLS_COMPLETE)
-		return;
-	close_current(channel);
-	if (!channel->is_awaited) /* else its end is part of the change that was asked for */
-		report(channel, SECURE_CLOSED, failure ?: "closed by the peer");
-}
-
-static enum secure_result take_data(struct channel *channel, struct secure_packet *packet,
-				    uint64_t record)
-{
-	struct dtls *dtls = channel->current;
-
-	if (!dtls)
-		return SECURE_NO_KEY;
-	if (dtls->uses_srtp)
-		return SECURE_MALFORMED;
-	if (dtls_read(dtls, packet)) {
-		dtls->highest_record = MAX(dtls->highest_record, record);
-		return SECURE_OK;
-	}
-
-	const bool is_old = record <= dtls->highest_record;
-
-	follow_current(channel);
-	return is_old ? SECURE_REPLAYED : SECURE_NOT_AUTHENTIC;
-}
-
-/* Reads to the end of the datagram, and throws away any payload. */
-static void read_control(struct dtls *dtls, const struct secure_packet *packet)
-{
-	uint8_t copy[LONGEST_COPIED_PACKET];
-	struct secure_packet scratch = { .data = copy,
-					 .length = MIN(packet->length, sizeof(copy)),
-					 .capacity = sizeof(copy) };
-
-	memcpy(copy, packet->data, scratch.length);
-	for (bool more = dtls_read(dtls, &scratch); more;)
-		more = dtls_read_more(dtls, &scratch);
-}
-
-/* A record does not say which association it is of. Each passes over those of the others. */
-static enum secure_result take_control(struct channel *channel, struct secure_packet *packet,
-				       const struct transport_address *source, uint64_t now_ms)
-{
-	if (!channel->next && !channel->unverified && !channel->current)
-		return SECURE_NO_KEY;
-	if (channel->next &&
-	    !datagram_queue_add(&channel->inbox, packet->data, packet->length, source))
-		return SECURE_NO_ROOM;
-	if (channel->unverified) {
-		read_control(channel->unverified, packet);
-		send_output(channel, channel->unverified);
-		if (channel->unverified->state != DTLS_COMPLETE)
-			close_association(channel, &channel->unverified);
-	}
-
-	/* A payload may follow the peer's repeated last flight in the same datagram. */
-	bool has_payload = false;
-
-	if (channel->current && channel->current->uses_srtp)
-		read_control(channel->current, packet);
-	else if (channel->current)
-		has_payload = dtls_read(channel->current, packet);
-	if (channel->current)
-		follow_current(channel);
-	start_job(channel, now_ms);
-	return has_payload ? SECURE_OK : SECURE_CONSUMED;
-}
-
-static enum secure_result take_dtls(struct channel *channel, struct secure_packet *packet,
-				    const struct transport_address *source, uint64_t now_ms)
-{
-	struct dtls_outline outline;
-
-	if (!dtls_outline(packet, &outline))
-		return SECURE_MALFORMED;
-	if (outline.is_application_data)
-		return take_data(channel, packet, outline.record);
-	if (outline.hello_random) {
-		const enum secure_result result =
-			take_hello(channel, outline.hello_random, source, now_ms);
-
-		if (result != SECURE_OK)
-			return result;
-	}
-	return take_control(channel, packet, source, now_ms);
-}
-
-static enum secure_result try_both_keys(struct channel *channel, struct secure_packet *packet)
-{
-	const size_t length = packet->length;
-	uint8_t copy[LONGEST_COPIED_PACKET];
-
-	memcpy(copy, packet->data, length);
-
-	const enum secure_result result = srtp_context_unprotect(&channel->receiving, packet);
-
-	if (result == SECURE_OK)
-		return result;
-	memcpy(packet->data, copy, length);
-	packet->length = length;
-	return srtp_context_unprotect(channel->old_receiving, packet) ? result : SECURE_OK;
-}
-
-enum secure_result channel_unprotect(struct channel *channel, struct secure_packet *packet,
-				     const struct transport_address *source, uint64_t now_ms)
-{
-	if (secure_is_dtls(packet->data, packet->length))
-		return take_dtls(channel, packet, source, now_ms);
-	if (!channel->settings.uses_srtp)
-		return SECURE_MALFORMED;
-	if (channel->old_receiving && packet->length <= LONGEST_COPIED_PACKET)
-		return try_both_keys(channel, packet);
-	return srtp_context_unprotect(&channel->receiving, packet);
-}
-
-bool channel_read_more(struct channel *channel, struct secure_packet *packet)
-{
-	if (!channel->current || channel->current->uses_srtp)
-		return false;
-	if (dtls_read_more(channel->current, packet))
-		return true;
-	follow_current(channel);
-	return false;
-}
-
-enum secure_result channel_protect(struct channel *channel, struct secure_packet *packet)
-{
-	if (channel->settings.uses_srtp)
-		return srtp_context_protect(&channel->sending, packet);
-	return channel->current ? dtls_write(channel->current, packet) : SECURE_NO_KEY;
+	channel_start_job(channel, now_ms);
 }
 
 uint64_t channel_deadline_ms(const struct channel *channel)

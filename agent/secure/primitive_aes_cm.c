@@ -63,7 +63,6 @@ static srtp_err_status_t set_key(void *state, const uint8_t *key_and_salt)
 		       : srtp_err_status_init_fail;
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): libsrtp2 fixes the type. */
 static srtp_err_status_t set_iv(void *state, uint8_t *iv, srtp_cipher_direction_t direction UNUSED)
 {
 	struct aes_cm *cm = state;
@@ -74,16 +73,13 @@ static srtp_err_status_t set_iv(void *state, uint8_t *iv, srtp_cipher_direction_
 
 static void add_keystream(uint8_t *data, const block *keystream, size_t length)
 {
-	const size_t whole = length / BLOCK_LENGTH;
-
-	for (size_t i = 0; i < whole; i++)
-		((block *)data)[i] ^= keystream[i];
-	for (size_t i = whole * BLOCK_LENGTH; i < length; i++)
-		data[i] ^= ((const uint8_t *)keystream)[i];
+	for (; length >= BLOCK_LENGTH; length -= BLOCK_LENGTH, data += BLOCK_LENGTH)
+		*(block *)data ^= *keystream++;
+	for (size_t i = 0; i < length; i++)
+		data[i] ^= (*keystream)[i];
 }
 
 /* libsrtp2 makes one call for each IV, whose last 16 bits are zero and count the blocks. */
-/* NOLINTNEXTLINE(readability-non-const-parameter): libsrtp2 fixes the type. */
 static srtp_err_status_t apply(void *state, uint8_t *data, unsigned int *length)
 {
 	const struct aes_cm *cm = state;
@@ -92,12 +88,12 @@ static srtp_err_status_t apply(void *state, uint8_t *data, unsigned int *length)
 
 	for (size_t done = 0; done < *length; done += sizeof(keystream)) {
 		const size_t part = MIN(*length - done, sizeof(keystream));
-		const size_t blocks = howmany(part, BLOCK_LENGTH);
+		size_t blocks = 0;
 
-		for (size_t i = 0; i < blocks; i++, counter++) {
-			keystream[i] = cm->iv;
-			keystream[i][BLOCK_LENGTH - 2] = counter >> 8;
-			keystream[i][BLOCK_LENGTH - 1] = counter;
+		for (; blocks * BLOCK_LENGTH < part; blocks++, counter++) {
+			keystream[blocks] = cm->iv;
+			keystream[blocks][BLOCK_LENGTH - 2] = counter >> 8;
+			keystream[blocks][BLOCK_LENGTH - 1] = counter;
 		}
 		if (EVP_Cipher(cm->aes, (uint8_t *)keystream, (uint8_t *)keystream,
 			       blocks * BLOCK_LENGTH) <= 0)

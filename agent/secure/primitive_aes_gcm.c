@@ -87,7 +87,6 @@ static srtp_err_status_t add_associated_data(void *state, const uint8_t *data, u
 	return status_of(feed(state, NULL, data, length));
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): libsrtp2 fixes the type. */
 static srtp_err_status_t seal(void *state, uint8_t *data, unsigned int *length)
 {
 	return status_of(feed(state, data, data, *length));
