@@ -1,28 +1,73 @@
-/* AES-GCM (RFC 7714). libsrtp2 forms the IV, salt included. */
+/*
+ * AES-GCM (RFC 7714), as OpenSSL's GCM mode over its AES. EVP's own pairing of the two looks up
+ * parameters by name for each IV and tag, which costs more than a voice packet does.
+ */
+#include <arpa/inet.h>
 #include <openssl/evp.h>
+#include <openssl/modes.h>
 
 #include "base/macros.h"
 #include "secure/primitives.h"
 
 enum {
 	MAX_TAG_LENGTH = 16,
+	IV_LENGTH = 12,
+	BLOCK_LENGTH = 16,
+	BATCH_BLOCKS = 32,
 };
+
+typedef uint32_t block __attribute__((vector_size(BLOCK_LENGTH), aligned(1)));
 
 struct aes_gcm {
 	srtp_cipher_t cipher;
 	EVP_CIPHER_CTX *aes;
+	GCM128_CONTEXT *mode;
 	unsigned int tag_length;
+	bool has_failed; /* the mode's callbacks have no result; it stays set */
 };
 
-static srtp_err_status_t status_of(bool succeeded)
+static srtp_err_status_t status_of(const struct aes_gcm *gcm, int error)
 {
-	return succeeded ? srtp_err_status_ok : srtp_err_status_cipher_fail;
+	return error || gcm->has_failed ? srtp_err_status_cipher_fail : srtp_err_status_ok;
+}
+
+static void encrypt_blocks(const void *state, void *out, const void *in, size_t count)
+{
+	struct aes_gcm *gcm = (struct aes_gcm *)state;
+
+	gcm->has_failed |= EVP_Cipher(gcm->aes, out, in, count * BLOCK_LENGTH) <= 0;
+}
+
+static void encrypt_block(const uint8_t in[BLOCK_LENGTH], uint8_t out[BLOCK_LENGTH],
+			  const void *state)
+{
+	encrypt_blocks(state, out, in, 1);
+}
+
+static void add_keystream(const uint8_t *in, uint8_t *out, size_t count, const void *state,
+			  const uint8_t first_counter[BLOCK_LENGTH])
+{
+	const block first = *(const block *)first_counter;
+	block keystream[BATCH_BLOCKS];
+
+	for (size_t done = 0; done < count; done += BATCH_BLOCKS) {
+		const size_t part = MIN(count - done, BATCH_BLOCKS);
+
+		for (size_t i = 0; i < part; i++) {
+			keystream[i] = first;
+			keystream[i][3] = htonl(ntohl(first[3]) + done + i);
+		}
+		encrypt_blocks(state, keystream, keystream, part);
+		for (size_t i = 0; i < part; i++)
+			((block *)out)[done + i] = ((const block *)in)[done + i] ^ keystream[i];
+	}
 }
 
 static srtp_err_status_t release(srtp_cipher_t *cipher)
 {
 	struct aes_gcm *gcm = cipher->state;
 
+	CRYPTO_gcm128_release(gcm->mode);
 	EVP_CIPHER_CTX_free(gcm->aes);
 	OPENSSL_free(gcm);
 	return srtp_err_status_ok;
@@ -45,7 +90,7 @@ static srtp_err_status_t allocate(srtp_cipher_t **cipher, int key_length, int ta
 	gcm->tag_length = tag_length;
 	gcm->aes = EVP_CIPHER_CTX_new();
 	if (!gcm->aes ||
-	    !EVP_EncryptInit_ex(gcm->aes, is_128 ? EVP_aes_128_gcm() : EVP_aes_256_gcm(), NULL,
+	    !EVP_EncryptInit_ex(gcm->aes, is_128 ? EVP_aes_128_ecb() : EVP_aes_256_ecb(), NULL,
 				NULL, NULL)) {
 		release(&gcm->cipher);
 		return srtp_err_status_alloc_fail;
@@ -56,64 +101,60 @@ static srtp_err_status_t allocate(srtp_cipher_t **cipher, int key_length, int ta
 
 static srtp_err_status_t set_key(void *state, const uint8_t *key)
 {
-	const struct aes_gcm *gcm = state;
+	struct aes_gcm *gcm = state;
 
-	return status_of(EVP_EncryptInit_ex(gcm->aes, NULL, NULL, key, NULL));
+	if (!EVP_EncryptInit_ex(gcm->aes, NULL, NULL, key, NULL))
+		return srtp_err_status_init_fail;
+	CRYPTO_gcm128_release(gcm->mode);
+	gcm->mode = CRYPTO_gcm128_new(gcm, encrypt_block);
+	return status_of(gcm, !gcm->mode);
 }
 
-static srtp_err_status_t set_iv(void *state, uint8_t *iv, srtp_cipher_direction_t direction)
+/* libsrtp2 forms the IV, salt included. */
+static srtp_err_status_t set_iv(void *state, uint8_t *iv, srtp_cipher_direction_t direction UNUSED)
 {
-	const struct aes_gcm *gcm = state;
+	struct aes_gcm *gcm = state;
 
-	return status_of(EVP_CipherInit_ex(gcm->aes, NULL, NULL, NULL, iv,
-					   direction == srtp_direction_encrypt));
-}
-
-static bool feed(const struct aes_gcm *gcm, uint8_t *out, const uint8_t *in, size_t length)
-{
-	return !length || EVP_Cipher(gcm->aes, out, in, length) >= 0;
-}
-
-static bool finish(const struct aes_gcm *gcm)
-{
-	uint8_t nothing[1];
-	int length;
-
-	return EVP_CipherFinal_ex(gcm->aes, nothing, &length) > 0;
+	CRYPTO_gcm128_setiv(gcm->mode, iv, IV_LENGTH);
+	return status_of(gcm, 0);
 }
 
 static srtp_err_status_t add_associated_data(void *state, const uint8_t *data, uint32_t length)
 {
-	return status_of(feed(state, NULL, data, length));
+	struct aes_gcm *gcm = state;
+
+	return status_of(gcm, CRYPTO_gcm128_aad(gcm->mode, data, length));
 }
 
 static srtp_err_status_t seal(void *state, uint8_t *data, unsigned int *length)
 {
-	return status_of(feed(state, data, data, *length));
+	struct aes_gcm *gcm = state;
+
+	return status_of(
+		gcm, CRYPTO_gcm128_encrypt_ctr32(gcm->mode, data, data, *length, add_keystream));
 }
 
 static srtp_err_status_t get_tag(void *state, uint8_t *tag, uint32_t *length)
 {
-	const struct aes_gcm *gcm = state;
+	struct aes_gcm *gcm = state;
 
 	*length = gcm->tag_length;
-	return status_of(finish(gcm) && EVP_CIPHER_CTX_ctrl(gcm->aes, EVP_CTRL_AEAD_GET_TAG,
-							    gcm->tag_length, tag) > 0);
+	CRYPTO_gcm128_tag(gcm->mode, tag, gcm->tag_length);
+	return srtp_err_status_ok;
 }
 
 /* The tag ends the data. */
 static srtp_err_status_t unseal(void *state, uint8_t *data, unsigned int *length)
 {
-	const struct aes_gcm *gcm = state;
+	struct aes_gcm *gcm = state;
 
 	if (*length < gcm->tag_length)
 		return srtp_err_status_bad_param;
 	*length -= gcm->tag_length;
-	if (EVP_CIPHER_CTX_ctrl(gcm->aes, EVP_CTRL_AEAD_SET_TAG, gcm->tag_length, data + *length) <=
-		    0 ||
-	    !feed(gcm, data, data, *length))
-		return srtp_err_status_cipher_fail;
-	return finish(gcm) ? srtp_err_status_ok : srtp_err_status_auth_fail;
+	if (CRYPTO_gcm128_decrypt_ctr32(gcm->mode, data, data, *length, add_keystream) ||
+	    CRYPTO_gcm128_finish(gcm->mode, data + *length, gcm->tag_length))
+		return srtp_err_status_auth_fail;
+	return status_of(gcm, 0);
 }
 
 static const uint8_t zeros[SRTP_AES_GCM_256_KEY_LEN_WSALT];
