@@ -104,7 +104,9 @@ static void raise_file_limit(void)
 
 static bool open_modules(struct agent *agent, struct failure *failure)
 {
-	const struct fastpath_user user = { on_latched, on_address_changed, agent };
+	const struct fastpath_user user = { .latched = on_latched,
+					    .address_changed = on_address_changed,
+					    .user = agent };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
 

@@ -61,6 +61,15 @@ SEPARATE int sum_frame(platform *on, __u32 offset, __u32 bytes)
 	return fold_sum(sum);
 }
 
+/* What packet.payload_sum should be. */
+INLINE __u16 sum_payload(platform *on, const struct packet *packet)
+{
+	const __u32 offset = packet->udp_offset + sizeof(struct udphdr);
+
+	return fold_sum((__u64)bpf_htons(packet->udp_bytes) +
+			(__u16)sum_frame(on, offset, payload_bytes(packet)));
+}
+
 /*
  * Keeps what a UDP checksum says about the payload, so that the new checksum needs no pass over it
  * and a wrong one stays wrong (RFC 1624).

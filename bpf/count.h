@@ -18,7 +18,7 @@ INLINE void count_relayed(platform *on, const struct packet *packet)
 	if (!flow)
 		return;
 	__sync_fetch_and_add(&flow->packets, 1);
-	__sync_fetch_and_add(&flow->octets, payload_bytes(packet));
+	__sync_fetch_and_add(&flow->octets, payload_bytes(packet) - packet->protection_bytes);
 }
 
 /* For packets that belong to no flow, or of which only the number is known. */
@@ -47,6 +47,7 @@ INLINE void count_drop(platform *on, const struct packet *packet, enum drop_reas
 	__sync_fetch_and_add(&details->drops[index], 1);
 	if (packet->progress == PROGRESS_PAST_FILTER) {
 		__sync_fetch_and_add(&details->dropped_packets, 1);
-		__sync_fetch_and_add(&details->dropped_octets, payload_bytes(packet));
+		__sync_fetch_and_add(&details->dropped_octets,
+				     payload_bytes(packet) - packet->protection_bytes);
 	}
 }

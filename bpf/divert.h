@@ -7,7 +7,7 @@
 
 INLINE bool needs_worker(const struct packet *packet)
 {
-	return packet->rule.flags & RULE_SLOW_PATH || packet->path.kind != PATH_WIRE ||
+	return packet->rule.flags & RULES_FOR_WORKER || packet->path.kind != PATH_WIRE ||
 	       check_forwardable(packet) || packet->segments_left_offset || !fits_way_out(packet);
 }
 

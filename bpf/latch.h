@@ -28,8 +28,7 @@ INLINE void learn_path(platform *on, const struct packet *packet, struct path *p
 }
 
 /* Of several CPUs one wins. The last step fails if the agent has armed the latch anew meanwhile. */
-INLINE void learn_source(platform *on, const struct packet *packet, struct latch *latch,
-			 __u32 armed)
+INLINE void learn_source(const struct packet *packet, struct latch *latch, __u32 armed)
 {
 	const __u32 claimed = LATCH_STATE(LATCH_ARMING(armed), LATCH_CLAIMED);
 
@@ -38,7 +37,7 @@ INLINE void learn_source(platform *on, const struct packet *packet, struct latch
 	latch->source = packet->source;
 	latch->source_port = packet->source_port;
 	latch->reported = false;
-	learn_path(on, packet, &latch->path);
+	latch->path = packet->path;
 	__sync_val_compare_and_swap(&latch->state, claimed,
 				    LATCH_STATE(LATCH_ARMING(armed), LATCH_LEARNT));
 }
@@ -48,9 +47,10 @@ INLINE bool comes_from(const struct packet *packet, const struct ip_address *add
 	return packet->source_port == port && ip_address_equal(&packet->source, address);
 }
 
-SEPARATE int run_latch(platform *on, struct packet *packet)
+/* packet.path is the way back to its source. */
+INLINE enum drop_reason latch_with_path(platform *on, const struct packet *packet)
 {
-	struct flow_details *details = packet ? details_at(on, packet->flow) : NULL;
+	struct flow_details *details = details_at(on, packet->flow);
 
 	if (!details)
 		return DROP_NO_RESOURCES;
@@ -65,7 +65,7 @@ SEPARATE int run_latch(platform *on, struct packet *packet)
 		if (comes_from(packet, &latch->previous, latch->previous_port))
 			return DROP_NONE;
 		if (packet->source_port) /* RFC 768: 0 means that no reply is wanted */
-			learn_source(on, packet, latch, state);
+			learn_source(packet, latch, state);
 	}
 	if (LATCH_PHASE(READ_ONCE(latch->state)) != LATCH_LEARNT)
 		return DROP_SOURCE_FILTERED;
@@ -74,6 +74,14 @@ SEPARATE int run_latch(platform *on, struct packet *packet)
 		WRITE_ONCE(latch->reported, true);
 	return comes_from(packet, &latch->source, latch->source_port) ? DROP_NONE
 								      : DROP_SOURCE_FILTERED;
+}
+
+SEPARATE int run_latch(platform *on, struct packet *packet)
+{
+	if (!packet)
+		return DROP_NO_RESOURCES;
+	learn_path(on, packet, &packet->path);
+	return latch_with_path(on, packet);
 }
 
 INLINE enum drop_reason latch_source(platform *on, struct packet *packet)

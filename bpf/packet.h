@@ -40,6 +40,12 @@ enum progress {
 	PROGRESS_PAST_FILTER,
 };
 
+enum arrival {
+	ARRIVAL_MEDIA,
+	ARRIVAL_STUN,
+	ARRIVAL_PROTECTED, /* SRTP or DTLS that its leg has yet to see */
+};
+
 struct packet {
 	/* As the present context sees it: a call between two of our phones has two. */
 	struct ip_address source;
@@ -50,6 +56,7 @@ struct packet {
 	__u8 traffic_class;
 	__u8 contexts_left_behind;
 	__u8 progress;
+	__u8 arrival;
 
 	/* As it arrived. */
 	__u8 fault; /* the drop reason, should it turn out to be for us */
@@ -74,6 +81,8 @@ struct packet {
 	struct flow_rule rule;
 	struct path path;
 	bool leaves_as_ipv4;
+	bool payload_is_ours;  /* a leg has made, decrypted or encrypted it */
+	__u8 protection_bytes; /* what encrypting has added, which the statistics leave out */
 };
 
 INLINE __u32 payload_bytes(const struct packet *packet)

@@ -34,7 +34,7 @@ struct mapped_maps {
 
 typedef struct {
 	__u8 *start, *end;
-	const __u8 *buffer; /* how far `start` can move back */
+	__u8 *buffer; /* how far `start` can move back */
 	__u32 row;
 	struct mapped_maps maps;
 } platform;

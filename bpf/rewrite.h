@@ -54,10 +54,7 @@ INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
 	if (packet->checksum == CHECKSUM_ABSENT && packet->leaves_as_ipv4)
 		return 0;
 	if (UNLIKELY(packet->checksum != CHECKSUM_PRESENT)) {
-		payload_sum =
-			fold_sum((__u64)bpf_htons(packet->udp_bytes) +
-				 (__u16)sum_frame(on, packet->udp_offset + sizeof(struct udphdr),
-						  payload_bytes(packet)));
+		payload_sum = sum_payload(on, packet);
 		if (packet->checksum == CHECKSUM_ABSENT)
 			count_event(on, COUNTER_CHECKSUMS_GENERATED);
 		/* One finished checksum in 65,536 only looks unfinished. */

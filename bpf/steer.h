@@ -46,6 +46,7 @@ SEPARATE int enter_next_context(platform *on, struct packet *packet)
 	packet->flow = to->first_flow + port - to->port_low;
 	packet->ip_bytes = ip_header_bytes(packet->leaves_as_ipv4) + packet->udp_bytes;
 	packet->progress = PROGRESS_NONE;
+	packet->protection_bytes = 0;
 	packet->contexts_left_behind++;
 	return DROP_NONE;
 }

@@ -7,7 +7,7 @@
 #define DROP_REASONS(X) \
 	X(UNKNOWN_PORT,    unknown_port,    "the port is in a realm's range but not in use") \
 	X(MALFORMED,       malformed,       "a header is cut short, or a length or the source is impossible") \
-	X(BAD_CHECKSUM,    bad_checksum,    "a wrong IPv4 header checksum, or none in UDP over IPv6") \
+	X(BAD_CHECKSUM,    bad_checksum,    "wrong in IPv4 or in UDP to be encrypted, or none over IPv6") \
 	X(SOURCE_FILTERED, source_filtered, "the source is outside the filter, or not the latched one") \
 	X(RTCP_OFF,        rtcp_off,        "RTCP, on a port or towards a side that does not take it") \
 	X(GATE_CLOSED,     gate_closed,     "the mode of either termination forbids this direction") \
@@ -26,7 +26,19 @@
 	X(SLOW_PATH_FULL,  slow_path_full,  "it needs a worker, and the worker's ring is full") \
 	X(SEND_FAILED,     send_failed,     "the device or the kernel did not take it from a worker") \
 	X(WRONG_INTERFACE, wrong_interface, "it reached the host by an interface outside the realm") \
-	X(NOT_REASSEMBLED, not_reassembled, "fragments overlapped, timed out or found no memory")
+	X(NOT_REASSEMBLED, not_reassembled, "fragments overlapped, timed out or found no memory") \
+	X(NOT_AUTHENTIC,   not_authentic,   "SRTP or DTLS that fails authentication") \
+	X(REPLAYED,        replayed,        "its index has been received or sent before, or is too old") \
+	X(NO_KEY,          no_key,          "a secured side has no key yet, or none with this MKI") \
+	X(KEY_EXPIRED,     key_expired,     "the key's lifetime is used up") \
+	X(TOO_MANY_SSRCS,  too_many_ssrcs,  "a secured side has no room for another SSRC") \
+	X(BAD_STUN,        bad_stun,        "STUN that is malformed, or lacks what a check needs") \
+	X(STUN_UFRAG,      stun_ufrag,      "a check with a user name that is not the stream's") \
+	X(STUN_INTEGRITY,  stun_integrity,  "STUN that was not signed with the stream's password") \
+	X(STUN_UNEXPECTED, stun_unexpected, "a response to nothing, or STUN on a port without ICE") \
+	X(STUN_OVER_LIMIT, stun_over_limit, "too many checks a second, or too many candidate pairs") \
+	X(NOT_CHECKED,     not_checked,     "DTLS or SRTP from a source that has passed no ICE check") \
+	X(NO_CONSENT,      no_consent,      "to or from an ICE peer whose consent is missing")
 
 #define EVENT_COUNTERS(X) \
 	X(CHECKSUMS_GENERATED, checksums_generated, "IPv4 packets without a UDP checksum sent as IPv6") \
@@ -36,7 +48,13 @@
 	X(HANDED_OVER,         handed_over,         "packets passed to the worker that owns their stream") \
 	X(FRAGMENTED,          fragmented,          "datagrams sent in fragments") \
 	X(ICMP_SENT,           icmp_sent,           "ICMP errors sent") \
-	X(ICMP_SUPPRESSED,     icmp_suppressed,     "ICMP errors held back by the rate limit")
+	X(ICMP_SUPPRESSED,     icmp_suppressed,     "ICMP errors held back by the rate limit") \
+	X(STUN_RECEIVED,       stun_received,       "STUN messages accepted") \
+	X(STUN_SENT,           stun_sent,           "STUN messages sent") \
+	X(DTLS_RECEIVED,       dtls_received,       "DTLS datagrams taken that carried no payload") \
+	X(DTLS_SENT,           dtls_sent,           "DTLS datagrams sent that carried no payload") \
+	X(DTLS_ESTABLISHED,    dtls_established,    "DTLS associations whose peer was verified") \
+	X(DTLS_FAILED,         dtls_failed,         "DTLS associations that were asked for and failed")
 
 #define AS_DROP_REASON(constant, name, meaning) DROP_##constant,
 #define AS_EVENT_COUNTER(constant, name, meaning) COUNTER_##constant,

@@ -15,7 +15,7 @@
 #include "ip_address.h"
 
 /* Stored in the `format` map. Raise it with any change to this file. */
-#define MAP_FORMAT_VERSION 1
+#define MAP_FORMAT_VERSION 2
 
 enum {
 	BINDING_BITS = 13,
@@ -106,9 +106,10 @@ enum rule_flag {
 	RULE_TAKES_STUN = 1 << 12,   /* STUN goes to the leg, past gate, latch and filter */
 	RULE_FILTERS_STUN = 1 << 13, /* but not past this filter, which the controller set */
 	RULE_SECURED = 1 << 14, /* the leg decrypts, and only then latches and checks the gate */
-	RULE_PEER_SECURED =
-		1 << 15, /* nothing leaves unless the leg of peer_flow has protected it */
+	RULE_PEER_SECURED = 1 << 15, /* nothing leaves unless peer_flow's leg has protected it */
 };
+
+#define RULES_FOR_WORKER (RULE_SLOW_PATH | RULE_SECURED | RULE_PEER_SECURED)
 
 /* What to do with the packets that arrive on one port. All zero for a port not in use. */
 struct flow_rule {
@@ -117,13 +118,13 @@ struct flow_rule {
 	__u16 filter_port_low, filter_port_high;
 	__be16 source_port, destination_port;
 	__u32 next_hop;
-	__u32 peer_flow;      /* the flow of the port that sends */
+	__u32 peer_flow; /* the flow of the port that sends */
+	__u32 flags;
 	__u16 source_address; /* index into `addresses` */
-	__u16 flags;
 	__u8 filter_bits;
 	__u8 dscp;
 	__u8 refusal; /* the drop reason, when packets get no further than the latch */
-	__u8 unused[9];
+	__u8 unused[7];
 };
 
 /* A token bucket, kept as the time at which it will be full again, so that one word is all its

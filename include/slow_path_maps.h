@@ -6,7 +6,7 @@
 enum {
 	MAX_QUEUES = 1024,	    /* receive queues, over all devices */
 	MAX_LOCAL_ADDRESSES = 512,  /* different ones, over all realms */
-	MAX_XDP_FRAME_BYTES = 3840, /* a page less XDP's headroom; the host takes longer frames */
+	MAX_XDP_FRAME_BYTES = 3808, /* a page less XDP's headroom and a stamp */
 };
 
 /* The key of `queue_slots`, whose value indexes `queue_sockets` and `queue_loads`. */
@@ -27,17 +27,24 @@ struct queue_load {
 	__u32 priority_limit; /* 0 in a free slot */
 } __attribute__((aligned(64)));
 
-/* What admission found out. It takes the place of the MAC addresses in a frame for a worker. */
+/* What admission found out, as in struct packet. It goes in front of a frame for a worker. */
 struct stamp {
 	__u32 flow;
-	__u32 interface;
-	__u16 rule_flags;
+	__u32 rule_flags;
+	__u32 device, interface;
+	__u16 mtu;
+	__u16 binding_flags;
+	__u16 source_address;
+	__be16 source_port;
 	__u8 traffic_class;
-	__u8 contexts_left_behind : 4;
-	__u8 checksum : 4;
-};
+	__u8 contexts_left_behind;
+	__u8 checksum;
+	__u8 arrival;
+	bool payload_is_ours;
+	__u8 unused[3];
+} __attribute__((packed, aligned(2)));
 
-_Static_assert(sizeof(struct stamp) == 12, "two MAC addresses");
+_Static_assert(sizeof(struct stamp) == 32, "the frame behind it stays aligned");
 
 /* The value of `media_ports`: one bit for each port pair of a local address. */
 struct port_set {

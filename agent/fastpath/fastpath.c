@@ -10,6 +10,7 @@
 #include "fastpath/check.h"
 #include "fastpath/devices.h"
 #include "fastpath/host_watch.h"
+#include "fastpath/leg_desk.h"
 #include "fastpath/next_hops.h"
 #include "fastpath/reserved_ports.h"
 #include "relay.skel.h"
@@ -28,6 +29,7 @@ struct fastpath {
 	struct failure misfit; /* between the layout and the configuration, as last logged */
 	bool layout_stale;     /* the last attempt to read it failed */
 	struct slowpath *slowpath;
+	struct leg_desk *leg_desk;
 	struct devices *devices;
 	struct next_hops *next_hops;
 	struct host_watch *watch;
@@ -165,9 +167,14 @@ static bool start(struct fastpath *fastpath, struct event_base *base, struct fai
 	    !program_load(&fastpath->program, config, failure) ||
 	    !start_events(fastpath, base, failure))
 		return false;
-	fastpath->slowpath = slowpath_open(config, fastpath->program.relay, failure);
+	fastpath->slowpath =
+		slowpath_open(config, fastpath->program.relay, fastpath->user.certificate, failure);
 	if (!fastpath->slowpath)
 		return false;
+	fastpath->leg_desk = leg_desk_new(config, slowpath_exchange(fastpath->slowpath),
+					  fastpath->next_hops, base, &fastpath->user);
+	if (!fastpath->leg_desk)
+		return fail(failure, "no memory for the fast path");
 	reserved_ports_take(config);
 	fastpath->ports_reserved = true;
 	/* Listen before looking, so that no change falls between the two. */
@@ -207,6 +214,7 @@ void fastpath_close(struct fastpath *fastpath)
 	ring_buffer__free(fastpath->latched);
 	host_watch_free(fastpath->watch);
 	devices_free(fastpath->devices);
+	leg_desk_free(fastpath->leg_desk);
 	slowpath_close(fastpath->slowpath);
 	next_hops_free(fastpath->next_hops);
 	layout_free(fastpath->layout);
@@ -250,6 +258,11 @@ struct flow_store fastpath_flow_store(struct fastpath *fastpath)
 		.show_stream = show_stream,
 		.owner = fastpath,
 	};
+}
+
+struct leg_store fastpath_leg_store(struct fastpath *fastpath)
+{
+	return leg_desk_store(fastpath->leg_desk);
 }
 
 bool fastpath_address_usable(const struct fastpath *fastpath, uint16_t address)

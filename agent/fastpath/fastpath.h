@@ -6,6 +6,7 @@
 
 #include "base/config.h"
 #include "fastpath/flow_store.h"
+#include "slowpath/legs.h"
 
 struct event_base;
 struct fastpath;
@@ -15,6 +16,9 @@ struct fastpath_user {
 	void (*latched)(void *user, uint32_t flow);
 	/* A realm address became usable (its link is up, and it is assigned), or ceased to be. */
 	void (*address_changed)(void *user, uint16_t address, bool usable);
+	/* A worker has news of DTLS or ICE. The leg may have been removed since. */
+	void (*leg_event)(void *user, const struct leg_event *event);
+	const struct certificate *certificate; /* it outlives the fast path */
 	void *user;
 };
 
@@ -33,6 +37,7 @@ struct fastpath *fastpath_open(const struct config *config, struct event_base *b
 void fastpath_close(struct fastpath *fastpath);
 
 struct flow_store fastpath_flow_store(struct fastpath *fastpath);
+struct leg_store fastpath_leg_store(struct fastpath *fastpath);
 bool fastpath_address_usable(const struct fastpath *fastpath, uint16_t address);
 
 /* False past the last device. */

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
+#include "fastpath/leg_desk.h"
 #include "relay.skel.h"
 
 #define RELAY_PIN "relay"
@@ -105,7 +106,8 @@ bool program_load(struct program *program, const struct config *config, struct f
 	program->relay = relay_bpf__open();
 	if (!program->relay)
 		return fail(failure, "cannot open the XDP program: %s", strerror(errno));
-	program->next_hop_count = config->flow_count + SPARE_NEXT_HOPS;
+	program->next_hop_count =
+		config->flow_count + leg_desk_candidate_routes(config) + SPARE_NEXT_HOPS;
 	program->row_count = cpus + MAX_WORKERS;
 	shared = list_maps(program, config);
 	for (size_t i = 0; i < ARRAY_SIZE(shared.each); i++)

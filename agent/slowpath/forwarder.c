@@ -2,34 +2,21 @@
 
 #include <stdlib.h>
 
-#include "base/macros.h"
 #include "bpf/admit.h"
 #include "bpf/parse.h"
-#include "bpf/rewrite.h"
 #include "bpf/stamp.h"
-#include "slowpath/icmp.h"
-#include "slowpath/ip_header.h"
-
-enum {
-	IP_ALIGNMENT = 2, /* a frame that starts here has its IP header on a multiple of four */
-	HEADROOM_BYTES = 64 + IP_ALIGNMENT,
-	IP_MAX_LENGTH = 0xffff,
-};
 
 struct forwarder {
 	platform on;
-	struct outlet outlet;
-	uint32_t worker, worker_count;
-	uint32_t identification;
-	struct bucket icmp_errors;
-	_Alignas(uint64_t) uint8_t buffer[HEADROOM_BYTES + MAX_FRAME_BYTES];
-	_Alignas(uint64_t) uint8_t scratch[IP_ALIGNMENT + MAX_FRAME_BYTES];
+	struct leg_table legs;
+	struct sender sender;
+	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
 };
 
 struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct outlet *outlet,
-				uint32_t worker, uint32_t worker_count)
+				struct exchange *exchange, uint32_t worker)
 {
-	struct forwarder *forwarder = malloc(sizeof(*forwarder));
+	struct forwarder *forwarder = aligned_alloc(_Alignof(struct forwarder), sizeof(*forwarder));
 
 	if (!forwarder)
 		return NULL;
@@ -38,189 +25,133 @@ struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct out
 		.row = maps->drops.count - MAX_WORKERS + worker,
 		.maps = *maps,
 	};
-	forwarder->outlet = *outlet;
-	forwarder->worker = worker;
-	forwarder->worker_count = worker_count;
-	forwarder->identification = arc4random();
-	forwarder->icmp_errors =
-		(struct bucket){ .contract = (uint64_t)ICMP_ERRORS_PER_S << 32 | ICMP_ERROR_BURST };
-	return forwarder;
+	sender_init(&forwarder->sender, &forwarder->on, outlet, exchange, worker);
+	if (leg_table_open(&forwarder->legs, &forwarder->sender))
+		return forwarder;
+	forwarder_free(forwarder);
+	return NULL;
 }
 
-/* Never 0 in the low half, which a raw socket would replace differently in each fragment. */
-static uint32_t new_identification(struct forwarder *forwarder)
+void forwarder_free(struct forwarder *forwarder)
 {
-	do
-		forwarder->identification++;
-	while (!(uint16_t)forwarder->identification);
-	return forwarder->identification;
+	if (forwarder)
+		leg_table_close(&forwarder->legs);
+	free(forwarder);
 }
 
-static void answer(struct forwarder *forwarder, const struct packet *packet, enum icmp_error error,
-		   uint32_t detail)
+struct leg_table *forwarder_legs(struct forwarder *forwarder)
 {
-	const struct outlet *outlet = &forwarder->outlet;
-	platform *on = &forwarder->on;
-	__u64 cost_ns;
+	return &forwarder->legs;
+}
 
-	if (!take_tokens(&forwarder->icmp_errors, 1, precise_time_ns(), &cost_ns)) {
-		count_event(on, COUNTER_ICMP_SUPPRESSED);
-		return;
+/* NULL also for a leg that would pass its packets as they are. */
+static struct leg *find_secured_leg(const struct forwarder *forwarder, uint32_t flow)
+{
+	struct leg *leg = leg_table_find(&forwarder->legs, flow);
+
+	return leg && leg->kind != SECURE_NONE ? leg : NULL;
+}
+
+/* The second half of a context's work: from a plain payload to the way out. */
+static enum drop_reason protect_and_send(struct forwarder *forwarder, struct packet *packet)
+{
+	if (packet->rule.flags & RULE_PEER_SECURED) {
+		struct leg *leg = find_secured_leg(forwarder, packet->rule.peer_flow);
+		const enum drop_reason drop =
+			leg ? leg_protect(leg, &forwarder->on, packet) : DROP_NO_KEY;
+
+		if (drop)
+			return drop;
 	}
-
-	const size_t offender_bytes = packet->udp_offset + packet->udp_bytes - packet->ip_offset;
-	const size_t bytes = icmp_build(error, detail, on->start + packet->ip_offset,
-					offender_bytes, forwarder->scratch);
-
-	if (outlet->to_kernel(outlet->user, packet->interface, forwarder->scratch, bytes))
-		count_event(on, COUNTER_ICMP_SENT);
+	return sender_send(&forwarder->sender, &forwarder->on, packet);
 }
 
-static bool emit(const struct outlet *outlet, const struct path *path, const uint8_t *frame,
-		 size_t bytes)
+/*
+ * Between the halves. Only the stream's owner comes here, with a plain payload that has passed the
+ * gate, in a private buffer: this is the place for stages that change or consume it.
+ */
+static enum drop_reason take_plain(struct forwarder *forwarder, struct packet *packet)
 {
-	const size_t link_bytes = link_header_bytes(path);
+	const enum drop_reason drop =
+		sender_check_forwardable(&forwarder->sender, &forwarder->on, packet);
 
-	if (path->kind == PATH_KERNEL)
-		return outlet->to_kernel(outlet->user, path->interface, frame + link_bytes,
-					 bytes - link_bytes);
-	return outlet->to_wire(outlet->user, path->device, frame, bytes);
+	return drop ? drop : protect_and_send(forwarder, packet);
 }
 
-/* TS 29.162 9.2.3, and tables 2 and 4. The frame has been rewritten. */
-static bool emit_fragments(struct forwarder *forwarder, const struct packet *packet)
-{
-	const platform *on = &forwarder->on;
-	const uint8_t *datagram = on->end - packet->udp_bytes;
-	uint8_t *frame = forwarder->scratch + IP_ALIGNMENT;
-	uint8_t *ip = mempcpy(frame, on->start, link_header_bytes(&packet->path));
-	struct ip_header header = {
-		.source = address_at(on, packet->rule.source_address)->local,
-		.destination = packet->rule.destination,
-		.protocol = IPPROTO_UDP,
-		.traffic_class = packet->traffic_class,
-		.hop_limit = packet->hop_limit - 1,
-		.may_fragment = true,
-		.identification = (uint16_t)packet->identification ? packet->identification
-								   : new_identification(forwarder),
-	};
-	const size_t room =
-		(MAX(outgoing_mtu(packet), ETH_MIN_MTU) - ip_header_size(&header)) & ~7u;
-
-	for (size_t offset = 0; offset < packet->udp_bytes; offset += room) {
-		header.payload_bytes = MIN(room, packet->udp_bytes - offset);
-		header.fragment_offset_bytes = offset;
-		header.more_fragments = offset + room < packet->udp_bytes;
-
-		const uint8_t *end = mempcpy(ip_header_write(&header, ip), datagram + offset,
-					     header.payload_bytes);
-
-		if (!emit(&forwarder->outlet, &packet->path, frame, end - frame))
-			return false;
-	}
-	count_event(&forwarder->on, COUNTER_FRAGMENTED);
-	return true;
-}
-
-/* For a packet that does not fit: decides between fragments and telling the sender the MTU. */
-static enum drop_reason check_fragmentable(struct forwarder *forwarder, struct packet *packet)
-{
-	const uint32_t header_bytes = packet->udp_offset - packet->ip_offset;
-	const uint32_t least_mtu = packet->arrived_as_ipv4 ? ETH_MIN_MTU : IPV6_MINIMUM_MTU;
-	const uint32_t mtu = outgoing_mtu(packet) + header_bytes - outgoing_header_bytes(packet);
-
-	if (packet->leaves_as_ipv4 && sizeof(struct iphdr) + packet->udp_bytes > IP_MAX_LENGTH)
-		return DROP_TOO_BIG;
-	/* No sender goes below the least MTU of its IP version, so the rest falls to us. */
-	if (header_bytes + packet->udp_bytes <= least_mtu)
-		packet->may_fragment = true;
-	if (packet->may_fragment)
-		return DROP_NONE;
-	answer(forwarder, packet, ICMP_ERROR_TOO_BIG, MAX(mtu, least_mtu));
-	return DROP_TOO_BIG;
-}
-
-static enum drop_reason depart(struct forwarder *forwarder, struct packet *packet)
+/* A DTLS datagram may hold several payloads. Each is queued, which leaves the frame to the next. */
+static void queue_payloads(struct forwarder *forwarder, struct leg *leg, struct packet *packet,
+			   uint64_t now_ns)
 {
 	platform *on = &forwarder->on;
-	const bool fits = fits_way_out(packet);
-	enum drop_reason drop;
 
-	if (packet->segments_left_offset) /* 9.2.2.4: answered, and relayed even so */
-		answer(forwarder, packet, ICMP_ERROR_SOURCE_ROUTED, packet->segments_left_offset);
-	if ((!fits && (drop = check_fragmentable(forwarder, packet))) ||
-	    (drop = rewrite(on, packet)))
+	do {
+		struct packet payload = *packet;
+		enum drop_reason drop;
+
+		if ((drop = admit_authentic(on, &payload, now_ns)) ||
+		    (drop = sender_hand_over(&forwarder->sender, on, &payload)))
+			count_drop(on, &payload, drop);
+	} while (leg_read_more(leg, on, packet));
+}
+
+/* The first half, for what XDP could only filter and police. */
+static enum drop_reason take_protected(struct forwarder *forwarder, struct packet *packet)
+{
+	struct leg *leg = find_secured_leg(forwarder, packet->flow);
+	const uint64_t now_ns = coarse_time_ns();
+	enum drop_reason drop =
+		leg ? leg_unprotect(leg, &forwarder->on, packet, now_ns / 1000000) : DROP_NO_KEY;
+
+	if (drop || packet->arrival != ARRIVAL_MEDIA)
 		return drop;
-	if (fits ? !emit(&forwarder->outlet, &packet->path, on->start, frame_bytes(on))
-		 : !emit_fragments(forwarder, packet))
-		return DROP_SEND_FAILED;
-	count_relayed(on, packet);
-	return DROP_NONE;
+	if (leg->kind == SECURE_DTLS_DATA) {
+		queue_payloads(forwarder, leg, packet, now_ns);
+		return DROP_NONE;
+	}
+	drop = admit_authentic(&forwarder->on, packet, now_ns);
+	return drop ? drop : take_plain(forwarder, packet);
 }
 
-/* The same worker for RTP and RTCP in both directions. Neighbouring pairs are spread by a hash. */
-static uint32_t owner_of_stream(const struct forwarder *forwarder, const struct packet *packet)
+static enum drop_reason take_stun(struct forwarder *forwarder, const struct packet *packet)
 {
-	const uint32_t pair = MIN(packet->flow, packet->rule.peer_flow) / 2;
+	struct leg *leg = leg_table_find(&forwarder->legs, packet->flow);
 
-	return (uint64_t)(pair * 0x9e3779b1u) * forwarder->worker_count >> 32;
+	return leg ? leg_take_stun(leg, &forwarder->on, packet) : DROP_STUN_UNEXPECTED;
 }
 
-static enum drop_reason hand_over(struct forwarder *forwarder, const struct packet *packet,
-				  uint32_t owner)
-{
-	const struct outlet *outlet = &forwarder->outlet;
-	platform *on = &forwarder->on;
-
-	write_stamp(on, packet);
-	if (!outlet->to_worker(outlet->user, owner, on->start, frame_bytes(on),
-			       packet->rule.flags & RULE_PRIORITY))
-		return DROP_SLOW_PATH_FULL;
-	count_event(on, COUNTER_HANDED_OVER);
-	return DROP_NONE;
-}
-
-/* Takes an admitted packet to its end, one context that needs a worker at a time. */
 static enum drop_reason forward(struct forwarder *forwarder, struct packet *packet)
 {
-	enum drop_reason drop = check_forwardable(packet);
+	struct sender *sender = &forwarder->sender;
 
-	if (drop)
-		answer(forwarder, packet,
-		       drop == DROP_TTL_EXPIRED ? ICMP_ERROR_TIME_EXCEEDED
-						: ICMP_ERROR_SOURCE_ROUTED,
-		       0);
-	while (!drop) {
-		const uint32_t owner = owner_of_stream(forwarder, packet);
-
-		if (owner != forwarder->worker)
-			return hand_over(forwarder, packet, owner);
-		/*
-		 * Only the stream's owner comes here, with the payload in a private buffer: this is
-		 * the place for stages that keep state or change the payload.
-		 */
-		if (packet->path.kind != PATH_LOOP)
-			return depart(forwarder, packet);
-		if (!(drop = enter_next_context(&forwarder->on, packet)))
-			drop = admit(&forwarder->on, packet);
+	if (exchange_owner(sender->exchange, packet->flow, packet->rule.peer_flow) !=
+	    sender->worker)
+		return sender_hand_over(sender, &forwarder->on, packet);
+	leg_table_catch_up(&forwarder->legs);
+	switch (packet->arrival) {
+	case ARRIVAL_STUN:
+		return take_stun(forwarder, packet);
+	case ARRIVAL_PROTECTED:
+		return take_protected(forwarder, packet);
+	default:
+		return take_plain(forwarder, packet);
 	}
-	return drop;
 }
 
-/* Looks up again where an admitted packet goes. It has passed the filter, latch and policer. */
-static enum drop_reason resume(platform *on, struct packet *packet)
+/* Looks up again where an admitted packet goes. It has passed the filter and the policer. */
+static enum drop_reason resume(platform *on, struct packet *packet, const struct stamp *stamp)
 {
 	if (!parse_packet(on, packet) || packet->fault == DROP_MALFORMED)
 		return DROP_MALFORMED;
-	read_stamp(on, packet);
+	read_stamp(on, packet, stamp);
 
 	const struct flow *flow = flow_at(on, packet->flow);
-	const uint16_t arrival_flags = packet->rule.flags & ~DEPARTURE_FLAGS;
 	enum drop_reason drop;
 
 	if (!flow || read_rule(flow, packet))
 		return DROP_NO_RESOURCES;
-	packet->rule.flags = (packet->rule.flags & DEPARTURE_FLAGS) | arrival_flags;
+	keep_arrival_flags(packet, stamp->rule_flags);
+	if (packet->arrival != ARRIVAL_MEDIA)
+		return DROP_NONE;
 	return (drop = check_gate(on, packet)) ? drop : steer(on, packet);
 }
 
@@ -228,11 +159,18 @@ void forwarder_take_handed_over(struct forwarder *forwarder, const uint8_t *fram
 {
 	platform *on = &forwarder->on;
 	struct packet packet = {};
+	struct stamp stamp;
 	enum drop_reason drop;
 
+	if (bytes < sizeof(stamp)) {
+		count_drops(on, DROP_MALFORMED, 1);
+		return;
+	}
+	memcpy(&stamp, frame, sizeof(stamp));
 	on->start = forwarder->buffer + HEADROOM_BYTES;
-	on->end = mempcpy(on->start, frame, MIN(bytes, MAX_FRAME_BYTES));
-	if ((drop = resume(on, &packet)) || (drop = forward(forwarder, &packet)))
+	on->end = mempcpy(on->start, frame + sizeof(stamp),
+			  MIN(bytes - sizeof(stamp), MAX_FRAME_BYTES));
+	if ((drop = resume(on, &packet, &stamp)) || (drop = forward(forwarder, &packet)))
 		count_drop(on, &packet, drop);
 }
 
@@ -243,7 +181,8 @@ void forwarder_take_diverted(struct forwarder *forwarder, const uint8_t *frame, 
 }
 
 /* The stages work on frames. A socket does not show DF, so all of IPv4 may be fragmented. */
-static void rebuild_frame(struct forwarder *forwarder, const struct host_datagram *datagram)
+static bool rebuild_frame(struct forwarder *forwarder, struct packet *packet,
+			  const struct host_datagram *datagram)
 {
 	const bool is_ipv4 = ip_address_is_ipv4(&datagram->destination.ip);
 	const size_t udp_bytes = sizeof(struct udphdr) + datagram->payload_bytes;
@@ -257,34 +196,22 @@ static void rebuild_frame(struct forwarder *forwarder, const struct host_datagra
 		.hop_limit = datagram->hop_limit,
 		.payload_bytes = udp_bytes,
 		.may_fragment = may_fragment,
-		.identification = may_fragment ? new_identification(forwarder) : 0,
+		.identification = may_fragment ? sender_new_identification(&forwarder->sender) : 0,
 	};
-	struct ethhdr *ethernet = (void *)(forwarder->buffer + HEADROOM_BYTES);
-	struct udphdr *udp = (void *)ip_header_write(&header, (uint8_t *)(ethernet + 1));
 
-	*ethernet = (struct ethhdr){ .h_proto = htons(is_ipv4 ? ETH_P_IP : ETH_P_IPV6) };
-	*udp = (struct udphdr){
-		.source = htons(datagram->source.port),
-		.dest = htons(datagram->destination.port),
-		.len = htons(header.payload_bytes),
-	};
-	forwarder->on.start = (uint8_t *)ethernet;
-	forwarder->on.end = mempcpy(udp + 1, datagram->payload, datagram->payload_bytes);
+	return frame_build(&forwarder->on, packet, &header, datagram->source.port,
+			   datagram->destination.port, datagram->payload);
 }
 
 void forwarder_take_datagram(struct forwarder *forwarder, const struct host_datagram *datagram)
 {
 	platform *on = &forwarder->on;
 	struct packet packet = { .flow = datagram->flow, .interface = datagram->interface };
-	enum drop_reason drop = DROP_MALFORMED;
+	enum drop_reason drop;
 
 	count_event(on, COUNTER_SLOW_PATH_PACKETS);
 	count_event(on, COUNTER_HOST_PACKETS);
-	rebuild_frame(forwarder, datagram);
-	if (parse_packet(on, &packet) && packet.fault != DROP_MALFORMED) {
-		packet.checksum = CHECKSUM_STALE; /* the host has checked it, and kept it */
-		drop = admit(on, &packet);
-	}
+	drop = rebuild_frame(forwarder, &packet, datagram) ? admit(on, &packet) : DROP_MALFORMED;
 	if (drop || (drop = forward(forwarder, &packet)))
 		count_drop(on, &packet, drop);
 }

@@ -1,25 +1,10 @@
 /*
  * What a worker does with one packet: the stages of bpf/, compiled natively, and the cases that XDP
- * leaves to it. All output goes through an outlet. A forwarder belongs to one thread.
+ * leaves to it. A forwarder belongs to one thread.
  */
 #pragma once
 
-#include "base/address.h"
-#include "bpf/platform.h"
-
-enum {
-	ICMP_ERRORS_PER_S = 100, /* from each worker */
-	ICMP_ERROR_BURST = 50,
-};
-
-/* Each copies what it is given, and is false if it has no room. */
-struct outlet {
-	bool (*to_wire)(void *user, uint32_t device, const uint8_t *frame, size_t bytes);
-	bool (*to_kernel)(void *user, uint32_t interface, const uint8_t *ip_packet, size_t bytes);
-	bool (*to_worker)(void *user, uint32_t worker, const uint8_t *frame, size_t bytes,
-			  bool priority);
-	void *user;
-};
+#include "slowpath/leg_table.h"
 
 /* A datagram that came through the host's stack, and so has not been admitted by XDP. */
 struct host_datagram {
@@ -35,9 +20,13 @@ struct host_datagram {
 
 struct forwarder;
 
-/* NULL without memory. free() ends it. */
+/* NULL, with errno set, on failure. */
 struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct outlet *outlet,
-				uint32_t worker, uint32_t worker_count);
+				struct exchange *exchange, uint32_t worker);
+/* Its legs still use the outlet as they go. */
+void forwarder_free(struct forwarder *forwarder);
+
+struct leg_table *forwarder_legs(struct forwarder *forwarder);
 
 /* A stamped frame, from XDP. */
 void forwarder_take_diverted(struct forwarder *forwarder, const uint8_t *frame, size_t bytes);

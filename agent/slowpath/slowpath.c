@@ -50,7 +50,8 @@ static size_t ring_bytes(const struct crew *crew)
 	return sizeof(struct handover) * crew->count * crew->count;
 }
 
-static bool start(struct slowpath *slowpath, const struct config *config, struct failure *failure)
+static bool start(struct slowpath *slowpath, const struct config *config,
+		  const struct certificate *certificate, struct failure *failure)
 {
 	struct crew *crew = &slowpath->crew;
 
@@ -61,6 +62,9 @@ static bool start(struct slowpath *slowpath, const struct config *config, struct
 	if (crew->rings == MAP_FAILED)
 		return fail(failure, "media.workers: no memory for the rings between %u workers",
 			    crew->count);
+	if (!(crew->exchange = exchange_new(certificate, crew->count, config->flow_count)))
+		return fail(failure, "cannot set up the queues to the workers: %s",
+			    strerror(errno));
 	if (!mapping_open(&crew->maps, slowpath->relay, failure) ||
 	    !(slowpath->collector = collector_open(config, slowpath->relay, failure)))
 		return false;
@@ -75,7 +79,7 @@ static bool start(struct slowpath *slowpath, const struct config *config, struct
 }
 
 struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *relay,
-			       struct failure *failure)
+			       const struct certificate *certificate, struct failure *failure)
 {
 	struct slowpath *slowpath = calloc(1, sizeof(*slowpath));
 
@@ -84,7 +88,7 @@ struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *re
 		return NULL;
 	}
 	slowpath->relay = relay;
-	if (start(slowpath, config, failure))
+	if (start(slowpath, config, certificate, failure))
 		return slowpath;
 	slowpath_close(slowpath);
 	return NULL;
@@ -101,11 +105,17 @@ void slowpath_close(struct slowpath *slowpath)
 		worker_stop(crew->workers[i]);
 	for (uint32_t i = 0; i < crew->count; i++)
 		worker_free(crew->workers[i]);
+	exchange_free(crew->exchange);
 	collector_close(slowpath->collector);
 	mapping_close(&crew->maps);
 	if (crew->rings != MAP_FAILED)
 		munmap(crew->rings, ring_bytes(crew));
 	free(slowpath);
+}
+
+struct exchange *slowpath_exchange(const struct slowpath *slowpath)
+{
+	return slowpath->crew.exchange;
 }
 
 /* A driver that does not say has one. */

@@ -3,13 +3,17 @@
 
 #include "base/config.h"
 
+struct certificate;
+struct exchange;
 struct relay_bpf;
 struct slowpath;
 
 /* Starts the workers on the maps of a loaded program, which must outlive them. */
 struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *relay,
-			       struct failure *failure);
+			       const struct certificate *certificate, struct failure *failure);
 void slowpath_close(struct slowpath *slowpath);
+
+struct exchange *slowpath_exchange(const struct slowpath *slowpath);
 
 /* Puts a socket on every receive queue of a device that has the program. Repeating it is safe. */
 bool slowpath_add_device(struct slowpath *slowpath, uint32_t device, bool generic,

@@ -47,7 +47,7 @@ struct worker {
 	struct collector *collector;
 	LIST_HEAD(, served_queue) queues;
 	int epoll;
-	struct watch orders, bell, timer, host;
+	struct watch orders, bell, timer, host, leg_orders, handshakes;
 	uint32_t workers_to_wake; /* a bit each */
 	bool has_orders, stopping;
 
@@ -156,6 +156,21 @@ static void on_orders(struct worker *worker, struct watch *watch)
 	worker->has_orders = true;
 }
 
+static void on_leg_orders(struct worker *worker, struct watch *watch)
+{
+	struct leg_table *legs = forwarder_legs(worker->forwarder);
+
+	(void)watch;
+	mailbox_silence(legs->orders);
+	leg_table_follow_orders(legs);
+}
+
+static void on_handshakes(struct worker *worker, struct watch *watch)
+{
+	(void)watch;
+	leg_table_finish_handshakes(forwarder_legs(worker->forwarder));
+}
+
 static bool start_watching(const struct worker *worker, struct watch *watch)
 {
 	struct epoll_event event = { EPOLLIN, { .ptr = watch } };
@@ -222,7 +237,8 @@ static void *run(void *argument)
 	struct epoll_event events[EVENT_BATCH];
 
 	while (!worker->stopping) {
-		const int timeout_ms = flush(worker) ? -1 : FLUSH_RETRY_MS;
+		const int due_ms = leg_table_expire(forwarder_legs(worker->forwarder));
+		const int timeout_ms = flush(worker) || !due_ms ? due_ms : FLUSH_RETRY_MS;
 		const int count = epoll_wait(worker->epoll, events, EVENT_BATCH, timeout_ms);
 
 		for (int i = 0; i < count; i++) {
@@ -258,6 +274,16 @@ static bool open_watches(struct worker *worker)
 				NULL);
 }
 
+static bool watch_legs(struct worker *worker)
+{
+	const struct leg_table *legs = forwarder_legs(worker->forwarder);
+
+	worker->leg_orders = (struct watch){ legs->orders->bell, on_leg_orders };
+	worker->handshakes = (struct watch){ legs->services.handshaker.done.bell, on_handshakes };
+	return start_watching(worker, &worker->leg_orders) &&
+	       start_watching(worker, &worker->handshakes);
+}
+
 struct worker *worker_new(const struct crew *crew, uint32_t index, struct collector *collector,
 			  struct failure *failure)
 {
@@ -271,9 +297,9 @@ struct worker *worker_new(const struct crew *crew, uint32_t index, struct collec
 	worker->crew = crew;
 	worker->index = index;
 	worker->collector = collector;
-	worker->forwarder = forwarder_new(&crew->maps, &outlet, index, crew->count);
+	worker->forwarder = forwarder_new(&crew->maps, &outlet, crew->exchange, index);
 
-	const bool ready = (open_watches(worker) && worker->forwarder) ||
+	const bool ready = (open_watches(worker) && worker->forwarder && watch_legs(worker)) ||
 			   fail(failure, "cannot set up a slow-path worker: %s", strerror(errno));
 
 	if (kernel_sender_open(&worker->sender, failure) && ready)
@@ -324,8 +350,8 @@ void worker_free(struct worker *worker)
 	for (size_t i = 0; i < ARRAY_SIZE(descriptors); i++)
 		if (descriptors[i] >= 0)
 			close(descriptors[i]);
+	forwarder_free(worker->forwarder);
 	kernel_sender_close(&worker->sender);
-	free(worker->forwarder);
 	free(worker);
 }
 

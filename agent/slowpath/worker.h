@@ -13,6 +13,7 @@ struct worker;
 /* What the workers share. It does not change while they run. */
 struct crew {
 	struct mapped_maps maps;
+	struct exchange *exchange;
 	uint32_t reserve_percent;
 	uint32_t count;
 	struct worker *workers[MAX_WORKERS];

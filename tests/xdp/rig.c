@@ -103,10 +103,16 @@ struct rig *rig_open(void)
 	return rig;
 }
 
-void rig_close(struct rig *rig)
+static void free_workers(struct rig *rig)
 {
 	for (size_t i = 0; i < RIG_WORKERS; i++)
-		free(rig->workers[i]);
+		forwarder_free(rig->workers[i]);
+	exchange_free(rig->exchange);
+}
+
+void rig_close(struct rig *rig)
+{
+	free_workers(rig);
 	ring_buffer__free(rig->latched);
 	close(rig->socket);
 	mapping_close(&rig->on.maps);
@@ -125,9 +131,11 @@ void rig_reset(struct rig *rig, enum way way)
 		memset(arrays[i].entries, 0, (size_t)arrays[i].count * arrays[i].entry_bytes);
 	*(struct queue_load *)maps->queue_loads.entries =
 		(struct queue_load){ .limit = QUEUE_LIMIT, .priority_limit = QUEUE_LIMIT };
+	free_workers(rig);
+	rig->exchange = exchange_new(NULL, RIG_WORKERS, maps->flows.count);
+	cr_assert(rig->exchange);
 	for (uint32_t i = 0; i < RIG_WORKERS; i++) {
-		free(rig->workers[i]);
-		rig->workers[i] = forwarder_new(maps, &outlet, i, RIG_WORKERS);
+		rig->workers[i] = forwarder_new(maps, &outlet, rig->exchange, i);
 		cr_assert(rig->workers[i]);
 	}
 	rig->way = way;

@@ -40,7 +40,7 @@ struct call {
 	const char *to; /* the server, over the IP version of `from` */
 	const char *from;
 	bool to_ipv6;
-	uint16_t flags;
+	uint32_t flags;
 	bool deaf; /* without RULE_LISTENING */
 	enum drop_reason refusal;
 	uint8_t dscp;
@@ -66,6 +66,7 @@ struct rig {
 	struct relay_bpf *relay;
 	platform on;
 	enum way way;
+	struct exchange *exchange;
 	struct forwarder *workers[RIG_WORKERS];
 	int socket;
 	struct ring_buffer *latched;

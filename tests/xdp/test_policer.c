@@ -94,7 +94,7 @@ enum {
 	ADMITTED = 30000
 };
 
-struct sender {
+struct source_thread {
 	const struct rig *rig;
 	pthread_barrier_t *start;
 	struct frame frame;
@@ -104,7 +104,7 @@ struct sender {
 
 static void *send_all(void *argument)
 {
-	struct sender *sender = argument;
+	struct source_thread *sender = argument;
 	struct frame out;
 	cpu_set_t cpus;
 
@@ -120,7 +120,7 @@ static void *send_all(void *argument)
 Test(policer, is_exact_when_rtp_and_rtcp_arrive_on_two_cpus_at_once)
 {
 	struct rig *rig = rig_open();
-	struct sender senders[SENDERS];
+	struct source_thread senders[SENDERS];
 	pthread_t threads[SENDERS];
 	pthread_barrier_t start;
 
@@ -129,8 +129,8 @@ Test(policer, is_exact_when_rtp_and_rtcp_arrive_on_two_cpus_at_once)
 	for (int i = 0; i < SENDERS; i++) {
 		const struct datagram datagram = { .to = i ? ACCESS_RTCP : ACCESS_4 };
 
-		senders[i] =
-			(struct sender){ rig, &start, build_frame(&datagram, ARRIVING), .cpu = i };
+		senders[i] = (struct source_thread){ rig, &start, build_frame(&datagram, ARRIVING),
+						     .cpu = i };
 		cr_assert_not(pthread_create(&threads[i], NULL, send_all, &senders[i]));
 	}
 	for (int i = 0; i < SENDERS; i++)

@@ -1,0 +1,168 @@
+#include "slowpath/exchange.h"
+
+#include <stdlib.h>
+
+#include "base/log.h"
+
+enum {
+	EVENTS_PER_PAIR = 8,
+	SPARE_EVENTS = 1024,
+};
+
+/* One for the life of a leg. It is in the worker's mailbox for as long as `order` is set. */
+struct leg_file {
+	struct letter letter;
+	struct leg_order *_Atomic order;
+	uint32_t context_id, flow;
+};
+
+struct posted_event {
+	struct letter letter;
+	struct leg_event event;
+};
+
+/* The last order of a file, after which the worker frees it. Only its address matters. */
+static struct leg_order *removal(struct leg_file *file)
+{
+	return (struct leg_order *)file;
+}
+
+static void discard_order(struct leg_order *order)
+{
+	explicit_bzero(order, sizeof(*order));
+	free(order);
+}
+
+struct exchange *exchange_new(const struct certificate *certificate, uint32_t worker_count,
+			      uint32_t flow_count)
+{
+	struct exchange *exchange = aligned_alloc(_Alignof(struct exchange), sizeof(*exchange));
+
+	if (!exchange)
+		return NULL;
+	*exchange = (struct exchange){
+		.certificate = certificate,
+		.worker_count = worker_count,
+		.pair_count = flow_count / 2,
+		.owners = calloc(flow_count / 2, sizeof(*exchange->owners)),
+		.files = calloc(flow_count / 2, sizeof(struct leg_file *)),
+	};
+
+	bool ready = mailbox_open(&exchange->events) && exchange->owners && exchange->files;
+
+	for (uint32_t i = 0; i < worker_count; i++)
+		ready &= mailbox_open(&exchange->orders[i]);
+	if (ready)
+		return exchange;
+	exchange_free(exchange);
+	return NULL;
+}
+
+void exchange_free(struct exchange *exchange)
+{
+	if (!exchange)
+		return;
+	for (uint32_t pair = 0; exchange->files && pair < exchange->pair_count; pair++)
+		exchange_remove_leg(exchange, 2 * pair);
+	for (uint32_t i = 0; i < exchange->worker_count; i++) {
+		for_each_letter(letter, &exchange->orders[i])
+			free(container_of(letter, struct leg_file, letter));
+		mailbox_close(&exchange->orders[i]);
+	}
+	for_each_letter(letter, &exchange->events)
+		free(container_of(letter, struct posted_event, letter));
+	mailbox_close(&exchange->events);
+	free(exchange->files);
+	free((void *)exchange->owners);
+	free(exchange);
+}
+
+static void give_order(struct exchange *exchange, struct leg_file *file, struct leg_order *order)
+{
+	struct mailbox *mailbox = &exchange->orders[exchange_spread(exchange, file->context_id)];
+	struct leg_order *overtaken = atomic_exchange(&file->order, order);
+
+	if (overtaken)
+		discard_order(overtaken);
+	else
+		mailbox_post(mailbox, &file->letter);
+}
+
+bool exchange_set_leg(struct exchange *exchange, const struct leg_plan *plan,
+		      const struct leg_routes *routes)
+{
+	struct leg_file **file = &exchange->files[plan->flow / 2];
+	struct leg_order *order = malloc(sizeof(*order));
+
+	if (*file && (*file)->context_id != plan->context_id)
+		exchange_remove_leg(exchange, plan->flow);
+	if (order && !*file && (*file = malloc(sizeof(**file))))
+		**file = (struct leg_file){ .context_id = plan->context_id, .flow = plan->flow };
+	if (!order || !*file) {
+		free(order);
+		return false;
+	}
+	memcpy(&order->plan, plan, sizeof(*plan));
+	order->routes = *routes;
+	give_order(exchange, *file, order);
+	exchange->owners[plan->flow / 2] = 1 + exchange_spread(exchange, plan->context_id);
+	return true;
+}
+
+void exchange_remove_leg(struct exchange *exchange, uint32_t flow)
+{
+	struct leg_file *file = exchange->files[flow / 2];
+
+	if (!file)
+		return;
+	exchange->files[flow / 2] = NULL;
+	exchange->owners[flow / 2] = 0;
+	give_order(exchange, file, removal(file));
+}
+
+void exchange_take_orders(struct exchange *exchange, uint32_t worker,
+			  void (*follow)(void *user, uint32_t flow, const struct leg_order *order),
+			  void *user)
+{
+	for_each_letter(letter, &exchange->orders[worker]) {
+		struct leg_file *file = container_of(letter, struct leg_file, letter);
+		struct leg_order *order = atomic_exchange(&file->order, NULL);
+
+		if (order == removal(file)) {
+			follow(user, file->flow, NULL);
+			free(file);
+		} else {
+			follow(user, file->flow, order);
+			discard_order(order);
+		}
+	}
+}
+
+void exchange_report(struct exchange *exchange, const struct leg_event *event)
+{
+	struct posted_event *posted = NULL;
+
+	if (exchange->waiting_events < EVENTS_PER_PAIR * exchange->pair_count + SPARE_EVENTS)
+		posted = malloc(sizeof(*posted));
+	if (!posted) {
+		log_warning("context %u: a DTLS or ICE event is lost, as too many are waiting",
+			    event->context_id);
+		return;
+	}
+	posted->event = *event;
+	exchange->waiting_events++;
+	mailbox_post(&exchange->events, &posted->letter);
+}
+
+void exchange_take_events(struct exchange *exchange,
+			  void (*take)(void *user, const struct leg_event *event), void *user)
+{
+	mailbox_silence(&exchange->events);
+	for_each_letter(letter, &exchange->events) {
+		struct posted_event *posted = container_of(letter, struct posted_event, letter);
+
+		exchange->waiting_events--;
+		take(user, &posted->event);
+		free(posted);
+	}
+}
