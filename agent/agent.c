@@ -11,6 +11,7 @@
 
 #include "admin/admin.h"
 #include "base/folders.h"
+#include "secure/certificate.h"
 
 static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
 
@@ -19,6 +20,7 @@ struct agent {
 	int state_folder;
 	struct event_base *base;
 	struct event *stop_signals[ARRAY_SIZE(STOP_SIGNALS)];
+	struct certificate *certificate;
 	struct calls *calls;
 	struct control_socket *control_socket;
 	struct evhttp *metrics;
@@ -37,6 +39,13 @@ static void on_address_changed(void *user, uint16_t address, bool usable)
 	const struct agent *agent = user;
 
 	gateway_set_address_usable(agent->view.gateway, address, usable);
+}
+
+static void on_leg_event(void *user, const struct leg_event *event)
+{
+	const struct agent *agent = user;
+
+	leg_event_take(agent->view.gateway, event);
 }
 
 static void on_left(void *user)
@@ -106,18 +115,22 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 {
 	const struct fastpath_user user = { .latched = on_latched,
 					    .address_changed = on_address_changed,
+					    .leg_event = on_leg_event,
+					    .certificate = agent->certificate,
 					    .user = agent };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
 
 	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)))
 		return false;
-	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath))))
+	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
+					fastpath_leg_store(view->fastpath))))
 		return fail(failure, "out of memory");
 	if (!(agent->control_socket = control_socket_open(view, agent->base, failure)) ||
 	    (config->metrics.port &&
 	     !(agent->metrics = metrics_open(view, agent->base, failure))) ||
-	    !(view->gateway = gateway_open(config, agent->base, agent->calls, failure)))
+	    !(view->gateway =
+		      gateway_open(config, agent->base, agent->calls, agent->certificate, failure)))
 		return false;
 	for (uint16_t address = 0; address < config->address_count; address++) {
 		if (!fastpath_address_usable(view->fastpath, address))
@@ -135,6 +148,8 @@ static void close_all(struct agent *agent)
 	calls_close(agent->calls);
 	if (agent->view.fastpath)
 		fastpath_close(agent->view.fastpath);
+	if (agent->certificate)
+		certificate_close(agent->certificate);
 	for (size_t i = 0; i < ARRAY_SIZE(STOP_SIGNALS); i++) {
 		if (agent->stop_signals[i])
 			event_free(agent->stop_signals[i]);
@@ -145,14 +160,25 @@ static void close_all(struct agent *agent)
 		close(agent->state_folder);
 }
 
+bool agent_check(const struct config *config, struct failure *failure)
+{
+	struct certificate *certificate = certificate_open(&config->dtls, failure);
+
+	if (!certificate)
+		return false;
+	certificate_close(certificate);
+	return fastpath_check(config, failure);
+}
+
 bool agent_run(const struct config *config, struct failure *failure)
 {
 	struct agent agent = { .view.config = config, .state_folder = -1 };
 	bool ran;
 
 	raise_file_limit();
-	ran = lock_state(&agent, failure) && open_loop(&agent, failure) &&
-	      open_modules(&agent, failure) &&
+	ran = lock_state(&agent, failure) &&
+	      (agent.certificate = certificate_open(&config->dtls, failure)) &&
+	      open_loop(&agent, failure) && open_modules(&agent, failure) &&
 	      (event_base_dispatch(agent.base) >= 0 || fail(failure, "the event loop failed"));
 	close_all(&agent);
 	return ran;

@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "agent.h"
-#include "fastpath/fastpath.h"
 #include "iq/packages.h"
 
 enum {
@@ -28,7 +27,7 @@ static int run(const char *path, bool only_check)
 	if (config) {
 		log_set_level(config->log_level);
 		succeeded =
-			only_check ? fastpath_check(config, &failure) : agent_run(config, &failure);
+			only_check ? agent_check(config, &failure) : agent_run(config, &failure);
 	}
 	if (!succeeded)
 		fprintf(stderr, "iqgate: %s\n", failure.text);

@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "base/schedule.h"
+#include "call/leg_plans.h"
 #include "call/plan.h"
 #include "call/traffic.h"
 #include "call/view.h"
@@ -27,6 +28,7 @@ struct call {
 struct calls {
 	const struct config *config;
 	struct flow_store store;
+	struct leg_store legs;
 	struct ports *ports;
 	struct hash contexts, terminations;
 	struct schedule alarms;
@@ -40,7 +42,8 @@ struct calls {
 
 static const struct context NO_CONTEXT;
 
-struct calls *calls_open(const struct config *config, struct flow_store store)
+struct calls *calls_open(const struct config *config, struct flow_store store,
+			 struct leg_store legs)
 {
 	const size_t capacity = config->capacity.max_contexts;
 	struct calls *calls = calloc(1, sizeof(*calls));
@@ -49,6 +52,7 @@ struct calls *calls_open(const struct config *config, struct flow_store store)
 		return NULL;
 	calls->config = config;
 	calls->store = store;
+	calls->legs = legs;
 	TAILQ_INIT(&calls->by_age);
 	calls->ports = ports_open(config);
 	calls->draft = malloc(context_size(MAX_CONTEXT_STREAMS));
@@ -114,8 +118,23 @@ struct context *calls_next(const struct calls *calls, const struct context *afte
 	return next ? next->context : NULL;
 }
 
-static void publish(struct calls *calls, const struct context *context)
+static void publish_legs(const struct calls *calls, const struct context *context)
 {
+	struct failure failure;
+	struct leg_plan plan;
+
+	for_each_stream(stream, context) {
+		if (!stream->has_leg || !stream->ports.port)
+			continue;
+		if (leg_plan_make(calls->config, context, stream, &plan, &failure))
+			calls->legs.set(calls->legs.owner, &plan);
+		explicit_bzero(&plan, sizeof(plan));
+	}
+}
+
+void calls_republish(struct calls *calls, const struct context *context)
+{
+	publish_legs(calls, context);
 	plan_context(calls->config, context, &calls->plan);
 	flow_table_apply(&calls->store, calls->plan.flows, calls->plan.count);
 	for_each_stream(stream, context) {
@@ -132,7 +151,7 @@ static void publish(struct calls *calls, const struct context *context)
 void calls_publish(struct calls *calls)
 {
 	if (calls->unpublished)
-		publish(calls, calls->unpublished->context);
+		calls_republish(calls, calls->unpublished->context);
 	calls->unpublished = NULL;
 }
 
@@ -140,7 +159,7 @@ void calls_collect(struct calls *calls, struct context *context)
 {
 	if (traffic_collect(calls->config, &calls->store, context) &&
 	    !(calls->unpublished && calls->unpublished->context == context))
-		publish(calls, context);
+		calls_republish(calls, context);
 }
 
 void calls_note_latch(struct calls *calls, uint32_t flow)
@@ -189,6 +208,7 @@ bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pa
 		/* A NAT gives the new port a new source. */
 		component->latching.waiting |= component->latching.learnt;
 		component->latching.learnt = false;
+		component->selected.port = 0;
 		component->counted = (struct flow_counts){ 0 };
 		flow_table_clear(&calls->store, port_pair_flow(calls->config, wanted) + kind);
 	}
@@ -201,12 +221,23 @@ bool calls_set_sdp(struct description *description, struct span sdp)
 	return description->sdp;
 }
 
+static void description_free(const struct description *description)
+{
+	char *sdp = (char *)description->sdp;
+
+	if (sdp && description->protected)
+		explicit_bzero(sdp, strlen(sdp));
+	free(sdp);
+}
+
 static void stop_stream(struct calls *calls, const struct context *context,
 			const struct stream *stream)
 {
 	const uint32_t flow = port_pair_flow(calls->config, stream->ports);
 	const struct stream_key key = view_key(context, stream);
 
+	if (stream->has_leg)
+		calls->legs.remove(calls->legs.owner, context->id, flow);
 	flow_table_clear(&calls->store, flow + RTP);
 	flow_table_clear(&calls->store, flow + RTCP);
 	calls->store.show_stream(calls->store.owner, &key, NULL);
@@ -230,9 +261,9 @@ static void release_difference(struct calls *calls, const struct context *leavin
 			ports_release(calls->ports, stream->ports, used);
 		}
 		if (!kept || kept->local.sdp != stream->local.sdp)
-			free((void *)stream->local.sdp);
+			description_free(&stream->local);
 		if (!kept || kept->remote.sdp != stream->remote.sdp)
-			free((void *)stream->remote.sdp);
+			description_free(&stream->remote);
 	}
 }
 

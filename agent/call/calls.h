@@ -9,6 +9,7 @@
 #include "call/context.h"
 #include "call/ports.h"
 #include "fastpath/flow_store.h"
+#include "slowpath/legs.h"
 
 struct calls;
 
@@ -19,15 +20,16 @@ struct calls_usage {
 	uint64_t realm_kbit_per_s[CONFIG_MAX_REALMS];
 };
 
-struct calls *calls_open(const struct config *config, struct flow_store store);
+struct calls *calls_open(const struct config *config, struct flow_store store,
+			 struct leg_store legs);
 void calls_close(struct calls *calls);
 
 const struct calls_usage *calls_usage(const struct calls *calls);
 struct ports *calls_ports(const struct calls *calls);
 
 /*
- * A stored context stays valid until its next commit. Its owner may write what no flow depends on
- * in place: the times of its events and the state of its bearers.
+ * A stored context stays valid until its next commit. Its owner may write what has been observed
+ * in place, and then calls calls_republish() if a flow depends on that.
  */
 struct context *calls_find(const struct calls *calls, uint32_t id);
 struct context *calls_find_termination(const struct calls *calls, uint32_t number);
@@ -51,6 +53,7 @@ bool calls_set_sdp(struct description *description, struct span sdp);
 bool calls_commit(struct calls *calls);
 void calls_discard(struct calls *calls);
 void calls_publish(struct calls *calls);
+void calls_republish(struct calls *calls, const struct context *context);
 void calls_release_all(struct calls *calls);
 
 /* Each context has one alarm. calls_first_alarm() returns NULL if none is set. */

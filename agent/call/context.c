@@ -72,6 +72,24 @@ const struct stream *context_find_stream(const struct context *context, uint8_t 
 	return NULL;
 }
 
+enum event_kind event_armed_as(enum event_kind kind)
+{
+	return kind == EVENT_TLS_RELEASED ? EVENT_TLS_ESTABLISHED : kind;
+}
+
+bool events_want(const struct events *events, enum event_kind kind, uint16_t stream)
+{
+	const enum event_kind armed_as = event_armed_as(kind);
+
+	for (const struct armed_event *event = events->armed; event < events->armed + events->count;
+	     event++) {
+		if (event->kind == armed_as && (!event->stream || event->stream == stream) &&
+		    (!event->change.given || event->change.value == (kind != armed_as)))
+			return true;
+	}
+	return false;
+}
+
 const struct armed_event *events_find(const struct events *events, enum event_kind kind)
 {
 	for (uint32_t i = 0; i < events->count; i++) {

@@ -10,7 +10,7 @@
 
 enum {
 	MAX_CONTEXT_STREAMS = MAX_TERMINATIONS * MAX_STREAMS,
-	MAX_EVENTS = 10, /* armed on one termination */
+	MAX_EVENTS = 12, /* armed on one termination */
 	MAX_SDP_BYTES = 8192,
 	TERMINATION_NAME_SIZE = 65,
 };
@@ -64,6 +64,8 @@ struct local_control {
 	struct setting peak_bytes_per_s, tolerance_100ns;
 	struct setting dscp, tagging;
 	struct setting interface_type;
+	struct setting answer_stun;
+	struct setting block_tls;
 };
 
 enum component_kind {
@@ -90,6 +92,8 @@ struct flow_counts {
 struct component {
 	struct transport_address remote; /* port 0 if there is none */
 	struct latching latching;
+	struct transport_address selected; /* by ICE; port 0 if none is */
+	bool consent_lost;
 	struct flow_counts counted;
 };
 
@@ -113,7 +117,20 @@ struct description {
 	uint32_t kbit_per_s;
 	bool is_rtp;
 	bool rtcp_mux;
+	bool protected; /* it has keys, a fingerprint or ICE */
+	bool has_ice;
 	bool no_rtcp_bandwidth; /* b=RS:0 and b=RR:0 */
+};
+
+/* What signals have told a stream's leg to do. A counter is raised to have a thing done again. */
+struct stream_orders {
+	bool dtls_client, dtls_released;
+	bool dtls_ended; /* by failure or by the peer, so that establishing needs a new association
+			  */
+	bool controlling, consent;
+	uint32_t dtls_association;
+	uint32_t check_runs, additional_runs;
+	uint32_t consent_interval_ms;
 };
 
 struct stream {
@@ -121,9 +138,12 @@ struct stream {
 	uint8_t termination; /* its slot in the context */
 	bool rtcp;
 	bool send_before_latch;
+	bool secured, uses_dtls, uses_ice;
+	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
 	struct port_pair ports;
 	struct local_control control;
 	struct description local, remote;
+	struct stream_orders orders;
 	struct component components[COMPONENTS];
 	struct traffic traffic;
 };
@@ -132,6 +152,11 @@ enum event_kind {
 	EVENT_CAUSE,
 	EVENT_HEARTBEAT,
 	EVENT_INACTIVITY,
+	EVENT_TLS_ESTABLISHED,
+	EVENT_TLS_RELEASED, /* armed as the one before, whose `change` may choose between them */
+	EVENT_CHECK_RESULT,
+	EVENT_PEER_REFLEXIVE,
+	EVENT_CONSENT_LOST,
 	EVENT_SILENCE,
 	EVENT_CONGESTION,
 	EVENT_OVERLOAD,
@@ -147,7 +172,11 @@ enum direction {
 struct armed_event {
 	enum event_kind kind;
 	uint16_t stream; /* 0 for the whole termination */
-	struct setting time, direction;
+	struct setting time;
+	union {
+		struct setting direction;
+		struct setting change; /* 0 for established, 1 for released */
+	};
 	uint64_t since_ms; /* when it was armed, or last reported */
 };
 
@@ -237,7 +266,14 @@ struct stream *context_open_stream(struct context *draft, const struct terminati
 void context_remove_termination(struct context *draft, struct termination *termination);
 
 const struct stream *context_find_stream(const struct context *context, uint8_t slot, uint16_t id);
+
 const struct armed_event *events_find(const struct events *events, enum event_kind kind);
+
+/* Whether the controller wants to hear of this event on this stream. */
+bool events_want(const struct events *events, enum event_kind kind, uint16_t stream);
+
+/* The event that is armed to hear of this one. */
+enum event_kind event_armed_as(enum event_kind kind);
 
 enum latch_order {
 	LATCH_ORDER_OFF,

@@ -20,6 +20,33 @@ bool plan_sends_muxed(const struct stream *stream)
 	       (stream->remote.sdp ? stream->remote.rtcp_mux : stream->local.rtcp_mux);
 }
 
+/* ICE finds the far end if both sides speak it, or once a check has passed. No latch is needed. */
+static bool follows_ice(const struct stream *stream, enum component_kind kind)
+{
+	return stream->uses_ice &&
+	       (stream->remote.has_ice || stream->components[kind].selected.port);
+}
+
+static bool is_latching(const struct stream *stream, enum component_kind kind)
+{
+	return stream->components[kind].latching.waiting && !follows_ice(stream, kind);
+}
+
+static bool asks_for_filter(const struct local_control *control)
+{
+	return control->filter_address.value || control->filter_port.value;
+}
+
+static bool filter_is_open(const struct source_filter *filter)
+{
+	return !filter->prefix.bits && !filter->port_low && filter->port_high == UINT16_MAX;
+}
+
+static struct source_filter only(const struct transport_address *source)
+{
+	return (struct source_filter){ { source->ip, 128 }, source->port, source->port };
+}
+
 static bool filter_passes(const struct source_filter *filter,
 			  const struct transport_address *source)
 {
@@ -33,8 +60,7 @@ static struct source_filter explicit_filter(const struct local_control *control,
 {
 	struct source_filter filter = ANYONE;
 
-	if ((control->filter_address.value || control->filter_port.value) &&
-	    control->source_mask.given)
+	if (asks_for_filter(control) && control->source_mask.given)
 		filter.prefix = control->source_mask.prefix;
 	if (control->filter_port.value && control->source_port.given) {
 		filter.port_low = MIN(control->source_port.value + kind, UINT16_MAX);
@@ -46,6 +72,18 @@ static struct source_filter explicit_filter(const struct local_control *control,
 	return filter;
 }
 
+/* Under ICE the Remote address is only one candidate, so it makes no filter. */
+static struct source_filter ice_filter(const struct stream *stream, enum component_kind kind)
+{
+	const struct source_filter filter = explicit_filter(&stream->control, kind);
+	const struct transport_address *selected = &stream->components[kind].selected;
+
+	/* A leg that decrypts takes media from any pair that has passed a check. */
+	if (stream->secured || !filter_is_open(&filter))
+		return filter;
+	return selected->port ? only(selected) : NOBODY;
+}
+
 struct source_filter plan_filter(const struct stream *stream, enum component_kind kind)
 {
 	const struct local_control *control = &stream->control;
@@ -54,15 +92,13 @@ struct source_filter plan_filter(const struct stream *stream, enum component_kin
 	const struct transport_address *learnt = &latching->source;
 	struct source_filter filter = explicit_filter(control, kind);
 
-	if (latching->learnt && !latching->waiting) {
-		if (!filter_passes(&filter, learnt))
-			return NOBODY;
-		return (struct source_filter){ { learnt->ip, 128 }, learnt->port, learnt->port };
-	}
+	if (follows_ice(stream, kind))
+		return ice_filter(stream, kind);
+	if (latching->learnt && !latching->waiting)
+		return filter_passes(&filter, learnt) ? only(learnt) : NOBODY;
 
 	/* TS 23.334 6.2.4: a filter without a value compares with the Remote descriptor. */
-	if ((control->filter_address.value || control->filter_port.value) &&
-	    !control->source_mask.given) {
+	if (asks_for_filter(control) && !control->source_mask.given) {
 		if (remote->port)
 			filter.prefix = (struct ip_prefix){ remote->ip, 128 };
 		else if (latching->learnt)
@@ -84,6 +120,9 @@ struct transport_address plan_destination(const struct stream *stream, enum comp
 {
 	const struct component *component = &stream->components[kind];
 
+	if (follows_ice(stream, kind))
+		return component->consent_lost ? (struct transport_address){ 0 }
+					       : component->selected;
 	if (component->latching.learnt)
 		return component->latching.source;
 	if (component->latching.waiting && !stream->send_before_latch)
@@ -124,7 +163,8 @@ bool plan_connects(const struct context *context, const struct stream *from,
 	const struct component *far_end = &to->components[RTP];
 
 	return adjoins(context, from, to) && gates_are_open(from, to) &&
-	       (far_end->remote.port || far_end->latching.waiting || far_end->latching.learnt);
+	       (far_end->remote.port || far_end->latching.waiting || far_end->latching.learnt ||
+		to->uses_ice);
 }
 
 /*
@@ -159,6 +199,17 @@ static void plan_policer(const struct local_control *control, struct flow_plan *
 	flow->peak = contract(peak, tolerated_bytes + PEAK_BUCKET_PACKET_BYTES);
 }
 
+static uint32_t leg_flags(const struct stream *stream, enum component_kind kind)
+{
+	const struct source_filter asked = explicit_filter(&stream->control, kind);
+	uint32_t flags = stream->secured ? RULE_SECURED | RULE_SLOW_PATH : 0;
+
+	if (stream->uses_ice)
+		flags |= filter_is_open(&asked) ? RULE_TAKES_STUN
+						: RULE_TAKES_STUN | RULE_FILTERS_STUN;
+	return flags;
+}
+
 static void plan_arrival(const struct stream *stream, enum component_kind kind,
 			 struct flow_plan *flow)
 {
@@ -175,7 +226,7 @@ static void plan_arrival(const struct stream *stream, enum component_kind kind,
 	if (kind == RTCP && stream->remote.rtcp_mux)
 		return;
 
-	rule->flags |= RULE_RESERVED | RULE_LISTENING;
+	rule->flags |= RULE_RESERVED | RULE_LISTENING | leg_flags(stream, kind);
 	rule->filter = filter.prefix.ip;
 	rule->filter_bits = filter.prefix.bits;
 	rule->filter_port_low = filter.port_low;
@@ -184,7 +235,7 @@ static void plan_arrival(const struct stream *stream, enum component_kind kind,
 		rule->flags |= RULE_RTCP_MUX;
 	if (kind == RTP && stream->local.is_rtp && !stream->rtcp)
 		rule->flags |= RULE_RTCP_DISCARD;
-	if (latching->waiting) {
+	if (is_latching(stream, kind)) {
 		rule->flags |= RULE_LATCHING;
 		flow->arming = latching->arming;
 		if (latching->learnt)
@@ -209,6 +260,8 @@ static void plan_header(const struct config *config, const struct stream *exit,
 		rule->flags |= RULE_ATOMIC_FRAGMENTS;
 	if (config->media.force_slow_path)
 		rule->flags |= RULE_SLOW_PATH;
+	if (exit->secured)
+		rule->flags |= RULE_PEER_SECURED | RULE_SLOW_PATH;
 }
 
 static enum drop_reason plan_departure(const struct config *config, const struct stream *stream,
@@ -217,7 +270,7 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 {
 	const enum component_kind port = plan_sends_muxed(exit) ? RTP : kind;
 	const struct transport_address destination = plan_destination(exit, port);
-	const bool waiting = exit->components[port].latching.waiting;
+	const bool waiting = is_latching(exit, port);
 
 	if (kind == RTCP && !exit->rtcp)
 		return DROP_RTCP_OFF;
@@ -233,7 +286,7 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 	if (waiting)
 		rule->flags |= RULE_PEER_LATCHING;
 	if (!destination.port)
-		return waiting ? DROP_NOT_LATCHED : DROP_NO_REMOTE;
+		return waiting || follows_ice(exit, port) ? DROP_NOT_LATCHED : DROP_NO_REMOTE;
 	return DROP_NONE;
 }
 

@@ -91,3 +91,13 @@ uint32_t ports_holder(const struct ports *ports, uint32_t flow)
 {
 	return flow < ports->config->flow_count ? ports->pairs[flow / 2].holder : 0;
 }
+
+struct stream *ports_find_stream(const struct config *config, struct context *context,
+				 uint32_t flow)
+{
+	for_each_stream(stream, context) {
+		if (stream->ports.port && port_pair_flow(config, stream->ports) == (flow & ~1u))
+			return stream;
+	}
+	return NULL;
+}

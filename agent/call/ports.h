@@ -27,6 +27,10 @@ void ports_release(struct ports *ports, struct port_pair pair, bool used);
 /* The id of the context that holds a flow's port, or 0. */
 uint32_t ports_holder(const struct ports *ports, uint32_t flow);
 
+/* The context's stream that has this flow's port, or NULL. */
+struct stream *ports_find_stream(const struct config *config, struct context *context,
+				 uint32_t flow);
+
 static inline uint32_t port_pair_flow(const struct config *config, struct port_pair pair)
 {
 	const struct config_address *address = &config->addresses[pair.address];

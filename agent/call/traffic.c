@@ -3,15 +3,6 @@
 #include "call/ports.h"
 #include "fastpath/flow_table.h"
 
-static struct stream *find_flow(const struct config *config, struct context *context, uint32_t flow)
-{
-	for_each_stream(stream, context) {
-		if (stream->ports.port && port_pair_flow(config, stream->ports) == (flow & ~1u))
-			return stream;
-	}
-	return NULL;
-}
-
 static uint64_t take_news(uint64_t *counted, uint64_t reading)
 {
 	const uint64_t news = reading - *counted;
@@ -64,7 +55,7 @@ bool traffic_collect(const struct config *config, const struct flow_store *store
 			const uint32_t flow = port_pair_flow(config, stream->ports) + kind;
 			const struct flow_reading reading = flow_table_read(store, flow);
 
-			count(stream, find_flow(config, context, reading.peer_flow), kind,
+			count(stream, ports_find_stream(config, context, reading.peer_flow), kind,
 			      &reading);
 			learnt |= learn(store, flow, &stream->components[kind].latching);
 		}

@@ -3,10 +3,8 @@
 #include "base/clock.h"
 #include "iq/alarms.h"
 #include "iq/allocation.h"
+#include "iq/audit.h"
 #include "iq/context_attributes.h"
-
-/* The most that a Subtract of one termination adds to a reply: its id, context and statistics. */
-#define SUBTRACT_REPLY_BYTES(name, statistics) (strlen(name) + 20 + ((statistics) ? 200 : 0))
 
 struct action {
 	struct gateway *gateway;
@@ -15,6 +13,7 @@ struct action {
 	uint32_t context_id;	 /* `$` gives way to the id that the first Add chose */
 	bool attributes_wait;	 /* for the Add that they take effect with */
 	struct h248_node *reply; /* the latest CONTEXT */
+	struct id_request new_id;
 	struct failure failure;
 };
 
@@ -86,6 +85,7 @@ static struct command begin_command(struct action *action, const struct h248_nod
 		.spelling = { config, action->request->dialect, arena },
 		.arena = arena,
 		.node = node,
+		.version = action->request->version,
 		.now_ms = clock_now_ms(),
 		.failure = &action->failure,
 	};
@@ -97,14 +97,24 @@ static struct h248_node *new_reply(const struct command *command, struct span id
 			      h248_copy(command->arena, id));
 }
 
-/* A controller may pass through states that cannot work, if its action ends in one that can. */
-static bool more_changes_follow(const struct h248_node *node)
+static bool is_followed_by(const struct h248_node *node, enum h248_token token)
 {
-	while ((node = node->next)) {
-		if (action_is_command(node) && !is_audit(node))
-			return true;
-	}
-	return false;
+	while ((node = node->next) && node->token != token)
+		;
+	return node;
+}
+
+/*
+ * A controller may pass through a state that cannot work, if a later command of the action could
+ * mend it. Should that one fail, the action ends in an error, and the plan still never bi-casts.
+ */
+static bool check_whole(const struct command *command)
+{
+	const bool modified_later = is_followed_by(command->node, H248_MODIFY);
+	const bool subtracted_later = is_followed_by(command->node, H248_SUBTRACT);
+
+	return command->node->token == H248_SUBTRACT || modified_later ||
+	       context_check_connections(command, subtracted_later);
 }
 
 /* Commits the draft if `accepted` and if it works as a whole. Otherwise discards it. */
@@ -113,9 +123,7 @@ static bool conclude(const struct command *command, bool accepted)
 	struct calls *calls = command->gateway->calls;
 	struct context *stored;
 
-	if (accepted && command->node->token != H248_SUBTRACT &&
-	    !more_changes_follow(command->node))
-		accepted = context_check_connections(command);
+	accepted = accepted && check_whole(command);
 	if (accepted && !calls_commit(calls))
 		accepted = command_refuse(command, H248_ERROR_NO_RESOURCES, "out of memory");
 	if (!accepted)
@@ -143,14 +151,12 @@ static bool run_add(struct action *action, struct command *command)
 {
 	struct calls *calls = action->gateway->calls;
 	struct context *stored = calls_find(calls, action->context_id);
-	struct id_request id;
-
 	overload_note_add(&action->gateway->overload);
 	if (!stored && action->context_id != H248_CONTEXT_CHOOSE)
 		return command_refuse(command, H248_ERROR_ILLEGAL_ACTION,
 				      "Add needs one context, or $ for a new one");
-	if (!termination_id_read_request(command->config->h248.role, command->node->value, &id,
-					 command->failure))
+	if (!termination_id_read_request(command->config->h248.role, command->node->value,
+					 &action->new_id, command->failure))
 		return false;
 	command->context = calls_draft(calls, stored);
 	command->termination =
@@ -159,7 +165,7 @@ static bool run_add(struct action *action, struct command *command)
 		return command_refuse(command, H248_ERROR_CONTEXT_FULL,
 				      "a context has at most %d terminations", MAX_TERMINATIONS);
 	command->termination->added_ms = command->now_ms;
-	command->new_id = &id;
+	command->new_id = &action->new_id;
 	command->reply = new_reply(command, SPAN(""));
 	if (!conclude(command, (!action->attributes_wait ||
 				context_attributes_apply(command, action->node)) &&
@@ -219,24 +225,25 @@ static bool run_in_context(struct action *action, struct command *command, struc
 	return true;
 }
 
-/* A Subtract cannot be taken back once its reply turns out to be too large. */
+/*
+ * A reply that turns out too large is lost whole, with the ids of what the transaction has made or
+ * removed. So a command on every context is refused beforehand if its reply might not fit.
+ */
 static bool check_reply_size(const struct action *action, const struct command *command)
 {
-	const struct h248_node *audit = h248_find(command->node, H248_AUDIT);
-	const bool statistics =
-		(audit && audit->child) || action->request->dialect->always_statistics;
+	const struct calls *calls = action->gateway->calls;
 	size_t bytes = 0;
 
-	for (const struct context *context = NULL;
-	     (context = calls_next(action->gateway->calls, context));) {
+	for (const struct context *context = NULL; (context = calls_next(calls, context));) {
 		for_each_termination(termination, context) {
 			if (termination_id_matches(command->node->value, termination->name))
-				bytes += SUBTRACT_REPLY_BYTES(termination->name, statistics);
+				bytes += audit_reply_bound(command, context, termination);
 		}
 		if (bytes > action->request->max_reply_bytes)
-			return command_refuse(command, H248_ERROR_REPLY_TOO_LARGE,
-					      "the reply would exceed %zu bytes; use W-Subtract",
-					      action->request->max_reply_bytes);
+			return command_refuse(
+				command, H248_ERROR_REPLY_TOO_LARGE,
+				"the reply could exceed %zu bytes; use W-, or ask for less",
+				action->request->max_reply_bytes);
 	}
 	return true;
 }
@@ -250,8 +257,7 @@ static bool run_in_all_contexts(struct action *action, struct command *command)
 	if (node->token == H248_MODIFY)
 		return command_refuse(command, H248_ERROR_ILLEGAL_ACTION,
 				      "a Modify with a wildcard needs one context");
-	if (node->token == H248_SUBTRACT && !(node->flags & H248_WILDCARD_REPLY) &&
-	    !check_reply_size(action, command))
+	if (!(node->flags & H248_WILDCARD_REPLY) && !check_reply_size(action, command))
 		return false;
 	for (struct context *context = calls_next(calls, NULL), *next; context; context = next) {
 		next = calls_next(calls, context);
@@ -260,8 +266,6 @@ static bool run_in_all_contexts(struct action *action, struct command *command)
 		matched = true;
 		if (!run_in_context(action, command, context))
 			return false;
-		if (is_audit(node) && command->arena->exhausted)
-			break;
 	}
 	return matched || action_refuse_id(action->gateway, node->value, command->failure);
 }
@@ -416,6 +420,9 @@ bool action_run(struct gateway *gateway, struct request *request, const struct h
 		    (sound = check_context(&action)))
 			goes_on = run_command(&action, child);
 	}
+	if (sound && goes_on && action.attributes_wait)
+		sound = refuse(&action.failure, H248_ERROR_ILLEGAL_ACTION,
+			       "the context attributes were not applied, since their Add failed");
 	if (!sound)
 		add_error(&action, reply_for(&action, action.context_id));
 	calls_publish(gateway->calls);

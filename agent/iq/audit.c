@@ -290,3 +290,23 @@ bool audit_values(const struct command *command, const struct h248_node *audit)
 	}
 	return true;
 }
+
+size_t audit_reply_bound(const struct command *command, const struct context *context,
+			 const struct termination *termination)
+{
+	const size_t framing_bytes = 20, descriptor_bytes = 200;
+	const struct h248_node *audit = h248_find(command->node, H248_AUDIT);
+	size_t bytes = strlen(termination->name) + framing_bytes;
+
+	if (command->node->token == H248_SUBTRACT && command->spelling.dialect->always_statistics)
+		bytes += descriptor_bytes;
+	for (const struct h248_node *node = audit ? audit->child : NULL; node; node = node->next)
+		bytes += descriptor_bytes;
+	if (!h248_find(audit, H248_MEDIA))
+		return bytes;
+	for_each_stream_of(stream, context, termination) {
+		bytes += descriptor_bytes + (stream->local.sdp ? strlen(stream->local.sdp) : 0) +
+			 (stream->remote.sdp ? strlen(stream->remote.sdp) : 0);
+	}
+	return bytes;
+}

@@ -17,8 +17,8 @@ static void judge_realms(struct bearers *bearers, const struct config *config)
 	}
 }
 
-static bool has_lost_bearer(const struct bearers *bearers, const struct context *context,
-			    const struct termination *termination)
+bool bearers_lost(const struct bearers *bearers, const struct context *context,
+		  const struct termination *termination)
 {
 	for_each_stream_of(stream, context, termination) {
 		if (stream->ports.port && bearers->unusable[stream->ports.address])
@@ -88,7 +88,7 @@ void bearers_sweep(struct bearers *bearers, const struct config *config, struct 
 	choose_wildcards(bearers, calls);
 	for (struct context *context = NULL; (context = calls_next(calls, context));) {
 		for_each_termination(termination, context) {
-			if (!has_lost_bearer(bearers, context, termination)) {
+			if (!bearers_lost(bearers, context, termination)) {
 				termination->bearer = BEARER_UP;
 			} else if (find_interface(bearers, termination)) {
 				termination->bearer = BEARER_REPORTED;

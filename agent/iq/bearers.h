@@ -25,3 +25,6 @@ struct bearers {
  * covered by an entry of `unreported`, or else is marked BEARER_LOST and has its alarm set off.
  */
 void bearers_sweep(struct bearers *bearers, const struct config *config, struct calls *calls);
+
+bool bearers_lost(const struct bearers *bearers, const struct context *context,
+		  const struct termination *termination);

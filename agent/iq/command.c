@@ -66,9 +66,12 @@ bool command_configure(struct command *command)
 	if (!command->termination)
 		return root_modify(command);
 	command->termination->signalled_ms = command->now_ms;
-	return command_expect(command, command->node, descriptors) &&
-	       media_apply(command, h248_find(command->node, H248_MEDIA)) &&
-	       (!events || events_read(command, events, &command->termination->events)) &&
+	if (!command_expect(command, command->node, descriptors) ||
+	    !media_apply(command, h248_find(command->node, H248_MEDIA)))
+		return false;
+	if (!bearers_lost(&command->gateway->bearers, command->context, command->termination))
+		command->termination->bearer = BEARER_UP;
+	return (!events || events_read(command, events, &command->termination->events)) &&
 	       (!signals || signals_apply(command, signals)) &&
 	       (!audit || audit_values(command, audit));
 }
@@ -94,7 +97,8 @@ bool command_audit(struct command *command)
 
 	if (!command_expect(command, command->node, ONLY_AUDIT))
 		return false;
-	if (command->termination)
+	/* A poll by wildcard does not show that the controller knows of this termination. */
+	if (command->termination && !span_contains(command->node->value, '*'))
 		command->termination->signalled_ms = command->now_ms;
 	if (!audit)
 		return true;

@@ -16,6 +16,7 @@ struct command {
 	struct context *context;	 /* a draft, but in an audit; NULL on ROOT */
 	struct termination *termination; /* NULL on ROOT */
 	const struct id_request *new_id; /* in an Add */
+	uint32_t version;
 	uint64_t now_ms;
 	struct failure *failure;
 };

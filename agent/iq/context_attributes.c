@@ -154,14 +154,16 @@ bool context_attributes_audit(const struct command *command, const struct h248_n
 	}
 	if (h248_find(audit, H248_TOPOLOGY))
 		write_topology(command, reply);
-	if (h248_find(audit, H248_EMERGENCY) && command->context->emergency)
-		h248_add(command->arena, reply, H248_EMERGENCY);
+	if (h248_find(audit, H248_EMERGENCY) &&
+	    (command->context->emergency || command->version >= 3))
+		h248_add(command->arena, reply,
+			 command->context->emergency ? H248_EMERGENCY : H248_EMERGENCY_OFF);
 	if (h248_find(audit, H248_PRIORITY) || !reply->child)
 		h248_add_number(command->arena, reply, H248_PRIORITY, command->context->priority);
 	return true;
 }
 
-bool context_check_connections(const struct command *command)
+bool context_check_connections(const struct command *command, bool allow_bicast)
 {
 	const struct context *context = command->context;
 
@@ -172,7 +174,7 @@ bool context_check_connections(const struct command *command)
 			if (from == to || !plan_connects(context, from, to))
 				continue;
 			/* TS 23.334 6.2.14.2 */
-			if (exits++)
+			if (exits++ && !allow_bicast)
 				return command_refuse(
 					command, H248_ERROR_TOPOLOGY,
 					"stream %u of %s would go to two terminations; "

@@ -13,4 +13,4 @@ bool context_attributes_audit(const struct command *command, const struct h248_n
 			      struct h248_node *reply);
 
 /* Fails if the draft as a whole needs what the gateway does not do: bi-casting or transcoding. */
-bool context_check_connections(const struct command *command);
+bool context_check_connections(const struct command *command, bool allow_bicast);

@@ -2,6 +2,7 @@
 
 #include "iq/allocation.h"
 #include "iq/formats.h"
+#include "iq/protection.h"
 
 /* What is made of one descriptor as its alternatives are read. */
 struct reading {
@@ -9,6 +10,9 @@ struct reading {
 	struct stream *stream;
 	struct description description;
 	unsigned int offered, kept;
+	bool trimmed; /* of formats */
+	bool new_association;
+	struct buffer scratch; /* for what the gateway fills in */
 };
 
 /* Each takes an alternative that can be carried. The first one kept sets the addresses. */
@@ -30,13 +34,10 @@ static uint32_t kbit_per_s(const struct sdp *sdp)
 	       1000;
 }
 
-static void digest(struct reading *reading, const struct sdp *sdp)
+/* Of the alternative that is in use. */
+static void summarize(const struct sdp *sdp, struct description *description)
 {
-	struct description *description = &reading->description;
-
-	description->kbit_per_s = MAX(description->kbit_per_s, kbit_per_s(sdp));
-	if (reading->kept++)
-		return;
+	description->has_ice = ice_is_described(sdp);
 	description->is_rtp = sdp_protocol_is_rtp(sdp->protocol);
 	description->rtcp_mux = sdp->rtcp_mux || sdp_find_attribute(sdp, "rtcp-mux-only", NULL);
 	description->no_rtcp_bandwidth = is_zero(&sdp->bandwidths[SDP_BANDWIDTH_RS]) &&
@@ -44,13 +45,11 @@ static void digest(struct reading *reading, const struct sdp *sdp)
 }
 
 /* H.248.1 7.1.8: keeps the first alternative that works, or under ReservedGroup all that do. */
-static bool read_descriptor(struct reading *reading, const struct h248_node *node,
-			    take_alternative *take)
+static bool read_alternatives(struct reading *reading, const struct h248_node *node,
+			      take_alternative *take, struct buffer *kept)
 {
 	const struct command *command = reading->command;
 	const char *name = h248_token_name(node->token);
-	char text[MAX_SDP_BYTES];
-	struct buffer kept = BUFFER_ON(text);
 	struct failure syntax;
 	struct sdp sdp;
 
@@ -58,20 +57,41 @@ static bool read_descriptor(struct reading *reading, const struct h248_node *nod
 		if (!sdp_read(&reader, &sdp, &syntax))
 			return command_refuse(command, H248_ERROR_SDP_SYNTAX, "%s: %s", name,
 					      syntax.text);
+		const size_t formats = sdp.format_count;
+
 		reading->offered++;
+		reading->scratch = buffer_on(reading->scratch.data, reading->scratch.size);
 		if ((reading->kept && !reading->stream->control.reserved_group.value) ||
 		    !formats_accept(command, reading->stream, &sdp) || !take(reading, &sdp))
 			continue;
-		digest(reading, &sdp);
-		sdp_print(&sdp, &kept);
+		reading->kept++;
+		reading->description.kbit_per_s =
+			MAX(reading->description.kbit_per_s, kbit_per_s(&sdp));
+		reading->description.protected |= protection_is_described(&sdp);
+		sdp_print(&sdp, kept);
+		reading->trimmed |= sdp.format_count < formats;
 	}
 	if (!reading->kept)
 		return !reading->offered;
-	if (kept.overflowed || !calls_set_sdp(&reading->description, buffer_span(&kept)))
+	if (kept->overflowed || !calls_set_sdp(&reading->description, buffer_span(kept)))
 		return command_refuse(command, H248_ERROR_NO_RESOURCES,
 				      "%s: no room for it; the limit is %d bytes", name,
 				      MAX_SDP_BYTES);
 	return true;
+}
+
+static bool read_descriptor(struct reading *reading, const struct h248_node *node,
+			    take_alternative *take)
+{
+	char text[MAX_SDP_BYTES], scratch[PROTECTION_SCRATCH_BYTES];
+	struct buffer kept = BUFFER_ON(text);
+	bool read;
+
+	reading->scratch = BUFFER_ON(scratch);
+	read = read_alternatives(reading, node, take, &kept);
+	reading->scratch = (struct buffer){ 0 };
+	explicit_bzero(text, kept.length);
+	return read;
 }
 
 static bool check_destination(const struct command *command, const struct ip_address *ip)
@@ -110,11 +130,23 @@ static bool take_remote(struct reading *reading, struct sdp *sdp)
 		if (!check_destination(command, &rtp.ip) || !check_destination(command, &rtcp.ip))
 			return false;
 	}
+	if (!formats_check_chosen(command, sdp))
+		return false;
 	if (!reading->kept) {
 		reading->stream->components[RTP].remote = rtp;
 		reading->stream->components[RTCP].remote = rtcp;
+		reading->new_association = protection_meet_remote(reading->stream, sdp);
+		summarize(sdp, &reading->description);
 	}
 	return true;
+}
+
+/* Mn has no RTCP handling package: there RTCP flows unless it is given no bandwidth. */
+static bool has_rtcp(enum role role, const struct stream *stream, const struct description *local)
+{
+	if (role != ROLE_MN)
+		return stream->control.rtcp.value;
+	return local->is_rtp && !local->no_rtcp_bandwidth && !stream->remote.no_rtcp_bandwidth;
 }
 
 static bool take_local(struct reading *reading, struct sdp *sdp)
@@ -137,6 +169,8 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 						remote->port ? ip_address_family(&remote->ip)
 							     : AF_UNSPEC))
 			return false;
+		summarize(sdp, &reading->description);
+		stream->rtcp = has_rtcp(command->config->h248.role, stream, &reading->description);
 	}
 
 	advertised = &command->config->addresses[stream->ports.address].advertised;
@@ -152,7 +186,9 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 		sdp->rtcp_port = sdp_port_of(stream->ports.port + 1);
 	if (sdp->rtcp_address.presence != SDP_ABSENT)
 		sdp->rtcp_address = sdp->address;
-	return true;
+	return protection_complete_local(command, stream, reading->new_association, sdp,
+					 &reading->scratch) &&
+	       formats_check_chosen(command, sdp);
 }
 
 static void add_to_reply(const struct command *command, struct h248_node *reply,
@@ -163,30 +199,27 @@ static void add_to_reply(const struct command *command, struct h248_node *reply,
 			       h248_copy(command->arena, span_of(sdp)));
 }
 
-static bool apply_remote(const struct command *command, const struct h248_node *node,
-			 struct stream *stream, bool *overspecified)
+static bool apply_remote(struct reading *reading, const struct h248_node *node)
 {
-	struct reading reading = { .command = command, .stream = stream };
+	struct stream *stream = reading->stream;
 
-	if (!read_descriptor(&reading, node, take_remote))
+	if (!read_descriptor(reading, node, take_remote))
 		return false;
-	if (!reading.kept)
+	if (!reading->kept)
 		stream->components[RTP].remote.port = stream->components[RTCP].remote.port = 0;
-	stream->remote = reading.description;
-	*overspecified = reading.offered > 1;
+	stream->remote = reading->description;
 	return true;
 }
 
-static bool apply_local(const struct command *command, const struct h248_node *node,
-			struct stream *stream)
+static bool apply_local(struct reading *reading, const struct h248_node *node)
 {
-	struct reading reading = { .command = command, .stream = stream };
+	struct stream *stream = reading->stream;
 
-	if (!read_descriptor(&reading, node, take_local))
+	if (!read_descriptor(reading, node, take_local))
 		return false;
-	if (!reading.kept)
+	if (!reading->kept)
 		stream->ports = (struct port_pair){ 0 };
-	stream->local = reading.description;
+	stream->local = reading->description;
 	if (!stream->ports.port)
 		stream->local.kbit_per_s = 0;
 	return true;
@@ -207,34 +240,27 @@ static bool check_families(const struct command *command, const struct stream *s
 	return true;
 }
 
-/* Mn has no RTCP handling package: there RTCP flows unless it is given no bandwidth. */
-static bool has_rtcp(enum role role, const struct stream *stream)
-{
-	if (role != ROLE_MN)
-		return stream->control.rtcp.value;
-	return stream->local.is_rtp && !stream->local.no_rtcp_bandwidth &&
-	       !stream->remote.no_rtcp_bandwidth;
-}
-
 bool descriptions_apply(const struct command *command, const struct h248_node *parameters,
 			struct stream *stream, struct h248_node *reply)
 {
 	const struct h248_node *local = h248_find(parameters, H248_LOCAL);
 	const struct h248_node *remote = h248_find(parameters, H248_REMOTE);
 	const enum role role = command->config->h248.role;
-	bool overspecified = false;
+	struct reading far = { .command = command, .stream = stream }, near = far;
 
-	if ((remote && !apply_remote(command, remote, stream, &overspecified)) ||
-	    (local && !apply_local(command, local, stream)) || !check_families(command, stream))
+	if (remote && !apply_remote(&far, remote))
 		return false;
-	stream->rtcp = has_rtcp(role, stream);
+	near.new_association = far.new_association;
+	stream->rtcp = has_rtcp(role, stream, &stream->local);
+	if ((local && !apply_local(&near, local)) || !check_families(command, stream))
+		return false;
 	if (!stream->rtcp && role != ROLE_MN &&
 	    ((local && stream->local.rtcp_mux) || (remote && stream->remote.rtcp_mux)))
 		return command_refuse(command, H248_ERROR_CONFLICT,
 				      "a=rtcp-mux needs rtcph/rsb = ON");
 	if (local)
 		add_to_reply(command, reply, H248_LOCAL, stream->local.sdp);
-	if (overspecified)
+	if (far.offered > 1 || far.trimmed)
 		add_to_reply(command, reply, H248_REMOTE, stream->remote.sdp);
-	return true;
+	return protection_settle(command, stream);
 }

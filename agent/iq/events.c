@@ -66,6 +66,10 @@ bool events_read(const struct command *command, const struct h248_node *descript
 		*event = (struct armed_event){ .kind = item->event, .since_ms = command->now_ms };
 		if (!events_read_parameters(command, item, node, event, &event->stream))
 			return false;
+		if (event->stream && event->kind == EVENT_HEARTBEAT)
+			return command_refuse(
+				command, H248_ERROR_UNKNOWN_PARAMETER,
+				"hangterm/thb is for a whole termination, not a Stream");
 	}
 	*events = read;
 	return true;

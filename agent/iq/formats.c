@@ -8,7 +8,7 @@ static const char *const MEDIA[] = { "audio",	"video",       "image", "text",
 
 static const char *const PLAIN_PROTOCOLS[] = { "RTP/AVP", "RTP/AVPF", "udptl", "UDP/BFCP", NULL };
 
-/* These are relayed as they come, for the far ends to decrypt. */
+/* Without keys or a fingerprint these are relayed as they come, for the far ends to decrypt. */
 static const char *const PROTECTED_PROTOCOLS[] = {
 	"RTP/SAVP",	     "RTP/SAVPF",     "UDP/TLS/RTP/SAVP",
 	"UDP/TLS/RTP/SAVPF", "UDP/TLS/UDPTL", "UDP/DTLS",
@@ -18,11 +18,9 @@ static const char *const PROTECTED_PROTOCOLS[] = {
 static const char *const OPAQUE_PROTOCOLS[] = { "udp", "-", NULL };
 
 /* Each asks the gateway to take part in a protocol. All others describe media that passes whole. */
-static const char *const UNSUPPORTED_ATTRIBUTES[] = {
-	"crypto",  "key-mgmt", "fingerprint", "tls-id",	   "dtls-id",	       "ice-ufrag",
-	"ice-pwd", "ice-lite", "candidate",   "sctp-port", "max-message-size", "dcmap",
-	"dcsa",	   "path",     "h248item",    NULL,
-};
+static const char *const UNSUPPORTED_ATTRIBUTES[] = { "key-mgmt", "sctp-port", "max-message-size",
+						      "dcmap",	  "dcsa",      "path",
+						      "h248item", NULL };
 
 /* These go with a codec, and are no alternative to one. */
 static const char *const AUXILIARY_ENCODINGS[] = { "telephone-event", "CN",	 "red", "rtx",
@@ -120,10 +118,6 @@ static bool accept_attributes(const struct command *command, struct sdp *sdp)
 			return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED,
 					      "a=%.*s is not supported",
 					      SPAN_ARGS(attribute->name));
-		if (span_is(attribute->value, "$"))
-			return command_refuse(command, H248_ERROR_VALUE,
-					      "a=%.*s:$: the gateway has no value to choose",
-					      SPAN_ARGS(attribute->name));
 	}
 	if (!sdp_check_attributes(sdp, &syntax))
 		return command_refuse(command, H248_ERROR_SDP_SYNTAX, "%s", syntax.text);
@@ -172,6 +166,17 @@ bool formats_accept(const struct command *command, const struct stream *stream, 
 	return accept_attributes(command, sdp);
 }
 
+bool formats_check_chosen(const struct command *command, const struct sdp *sdp)
+{
+	for (size_t i = 0; i < sdp->attribute_count; i++) {
+		if (span_is(sdp->attributes[i].value, "$"))
+			return command_refuse(command, H248_ERROR_VALUE,
+					      "a=%.*s:$: the gateway has no value to choose",
+					      SPAN_ARGS(sdp->attributes[i].name));
+	}
+	return true;
+}
+
 static bool same_codec(const struct sdp_format *a, const struct sdp_format *b)
 {
 	return !a->encoding.length || !b->encoding.length ||
@@ -191,15 +196,21 @@ static bool shares_codec(const struct sdp *in, const struct sdp *out)
 	return !has_codec(in) || !has_codec(out);
 }
 
-static bool check_pair(const struct command *command, const struct sdp *in, const struct sdp *out)
+/* Inside the gateway, that is: after a secured leg has taken its protection off. */
+static bool is_plain(const struct stream *stream, const struct sdp *sdp)
+{
+	return stream->secured || is_listed(PLAIN_PROTOCOLS, sdp->protocol);
+}
+
+static bool check_pair(const struct command *command, const struct stream *from,
+		       const struct sdp *in, const struct stream *to, const struct sdp *out)
 {
 	if (!is_listed(OPAQUE_PROTOCOLS, in->protocol) &&
 	    !is_listed(OPAQUE_PROTOCOLS, out->protocol) &&
-	    (is_listed(PLAIN_PROTOCOLS, in->protocol) !=
-		     is_listed(PLAIN_PROTOCOLS, out->protocol) ||
+	    (is_plain(from, in) != is_plain(to, out) ||
 	     sdp_protocol_is_rtp(in->protocol) != sdp_protocol_is_rtp(out->protocol)))
 		return command_refuse(command, H248_ERROR_VALUE,
-				      "converting %.*s to %.*s is not supported",
+				      "%.*s cannot become %.*s; are keys or a fingerprint missing?",
 				      SPAN_ARGS(in->protocol), SPAN_ARGS(out->protocol));
 	if (!shares_codec(in, out))
 		return command_refuse(command, H248_ERROR_MEDIA_TYPE,
@@ -220,7 +231,7 @@ bool formats_check_relay(const struct command *command, const struct stream *fro
 
 		while (sdp_reader_has_more(&leaving) &&
 		       sdp_read(&leaving, &out, command->failure)) {
-			if (check_pair(command, &in, &out))
+			if (check_pair(command, from, &in, to, &out))
 				return true;
 		}
 	}

@@ -7,6 +7,9 @@
 /* Fails for a description that cannot be carried. Trims one that can to what is reserved. */
 bool formats_accept(const struct command *command, const struct stream *stream, struct sdp *sdp);
 
+/* Fails if an attribute still has `$` for its value. */
+bool formats_check_chosen(const struct command *command, const struct sdp *sdp);
+
 /* Fails if media between two streams of the draft would need more than relaying. */
 bool formats_check_relay(const struct command *command, const struct stream *from,
 			 const struct stream *to);

@@ -65,7 +65,8 @@ static void on_settled(evutil_socket_t socket UNUSED, short what UNUSED, void *u
 }
 
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
-			     struct calls *calls, struct failure *failure)
+			     struct calls *calls, const struct certificate *certificate,
+			     struct failure *failure)
 {
 	struct gateway *gateway = calloc(1, sizeof(*gateway));
 	const struct association_user user = { .execute = on_request,
@@ -81,6 +82,8 @@ struct gateway *gateway_open(const struct config *config, struct event_base *bas
 		return NULL;
 	gateway->config = config;
 	gateway->calls = calls;
+	gateway->certificate = certificate;
+	STAILQ_INIT(&gateway->observations.queue);
 	gateway->sweep_timer = evtimer_new(base, on_settled, gateway);
 	gateway->notifier = notifier_open(gateway, base);
 	if (gateway->sweep_timer && gateway->notifier)
@@ -101,6 +104,8 @@ void gateway_close(struct gateway *gateway)
 	notifier_close(gateway->notifier);
 	if (gateway->sweep_timer)
 		event_free(gateway->sweep_timer);
+	while (gateway->observations.count)
+		free(observations_take(&gateway->observations));
 	free(gateway);
 }
 

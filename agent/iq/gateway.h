@@ -7,6 +7,7 @@
 #include "call/calls.h"
 #include "iq/association.h"
 #include "iq/bearers.h"
+#include "iq/leg_events.h"
 #include "iq/overload.h"
 
 struct notifier;
@@ -14,11 +15,13 @@ struct notifier;
 struct gateway {
 	const struct config *config;
 	struct calls *calls;
+	const struct certificate *certificate;
 	struct association *association;
 	struct notifier *notifier;
 	struct events root_events;
 	struct bearers bearers;
 	struct overload overload;
+	struct observations observations;
 	struct event *sweep_timer;
 	uint64_t commands, failed_commands, notifications;
 	void (*left)(void *user);
@@ -27,7 +30,8 @@ struct gateway {
 
 /* Opens the association. Every realm address counts as usable until it is said not to be. */
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
-			     struct calls *calls, struct failure *failure);
+			     struct calls *calls, const struct certificate *certificate,
+			     struct failure *failure);
 void gateway_close(struct gateway *gateway);
 void gateway_set_address_usable(struct gateway *gateway, uint16_t address, bool usable);
 

@@ -127,8 +127,9 @@ static bool settle_realm(const struct command *command)
 		if (stream->control.interface_type.given)
 			termination->state.interface_type = stream->control.interface_type;
 	}
-	return !command->new_id || termination_id_assign(command->config, command->new_id,
-							 termination, command->failure);
+	if (command->new_id)
+		termination_id_assign(command->config, command->new_id, termination);
+	return true;
 }
 
 static uint64_t kbit_per_s_in_realm(const struct context *context, uint16_t realm)
@@ -174,9 +175,7 @@ static bool apply_descriptions(const struct command *command, const struct named
 			return false;
 		command_append_filled(media, reply);
 	}
-	/* An audit of Media says it all, and a reply may hold the descriptor only once. */
-	if (!h248_find(h248_find(command->node, H248_AUDIT), H248_MEDIA))
-		command_append_filled(command->reply, media);
+	command_append_filled(command->reply, media);
 	return true;
 }
 

@@ -25,8 +25,11 @@ static void send_report(struct notifier *notifier, const struct h248_node *actio
 {
 	struct gateway *gateway = notifier->gateway;
 
-	association_send(gateway->association, action);
+	if (action)
+		association_send(gateway->association, action);
 	h248_arena_reset(&notifier->arena);
+	if (!action)
+		return;
 	gateway->notifications++;
 	notifier->next_send_us = MAX(notifier->next_send_us + BURST_US, 1000 * now_ms) - BURST_US +
 				 1000000 / gateway->config->h248.notify_per_s;

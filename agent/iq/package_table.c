@@ -22,11 +22,15 @@ const struct package PACKAGES[] = {
 	{ "ipdc",      1, IQ | IX | MN, "H.248.41" },
 	{ "ipra",      1, IQ | IX | MN, "H.248.41" },
 	{ "gm",        2, IQ | IX,      "H.248.43" },
+	{ "mgastuns",  1, IQ | IX | MN, "H.248.50" },
+	{ "ostuncc",   1, IQ | IX | MN, "H.248.50" },
+	{ "stnconfres", 1, IQ | IX | MN, "H.248.50" },
 	{ "ds",        2, IQ | IX | MN, "H.248.52" },
 	{ "tman",      1, IQ | IX,      "H.248.53" },
 	{ "tmanr",     1, IQ | IX,      "H.248.53" },
 	{ "rtcph",     1, IQ | IX,      "H.248.57" },
 	{ "eroas",     1, IQ | IX | MN, "H.248.80" },
+	{ "tlsbsc",    1, IQ,           "H.248.90" },
 	{ "threegint", 1,      IX | MN, "TS 29.232" },
 	{ 0 },
 };
@@ -36,6 +40,9 @@ static const char *const TAGGINGS[] = { "MARK|SET", "COPY", NULL };
 static const char *const DIRECTIONS[] = { "BOTH|3", "IN|1", "OUT|2", NULL };
 static const char *const LATCH_ORDERS[] = { "OFF", "LATCH", "RELATCH", NULL };
 static const char *const INTERFACES[] = { "NboIP", "AoIP", "MboIP", "ExtSIPI", NULL };
+static const char *const BLOCKINGS[] = { "Unblocked|OFF", "Blocked|ON", NULL };
+static const char *const CHANGES[] = { "Est|1", "Rel|5", NULL };
+static const char *const ICE_ROLES[] = { "controlled", "controlling", NULL };
 static const char *const EXTENSIONS[] = { "cap-v0", NULL };
 
 #define FIELD(owner, name_, member, type_, meaning_, ...) \
@@ -47,6 +54,10 @@ static const char *const EXTENSIONS[] = { "cap-v0", NULL };
 #define STATISTIC(...) .place = IN_STATISTICS,        .field = FIELD(statistics, __VA_ARGS__)
 #define EVENT(place_, name_, kind, meaning_) \
 	.place = place_, .field = { .name = name_, .meaning = meaning_ }, .event = kind
+#define SIGNAL(name_, kind, meaning_) \
+	.place = IN_SIGNALS, .field = { .name = name_, .meaning = meaning_ }, .signal = kind
+#define ICE_ROLE FIELD(signal_parameters, "cntrl", controlling, CHOICE, "The role to start in", \
+		       .choices = ICE_ROLES)
 #define CONFIRMED .confirmed = true
 
 const struct item ITEMS[] = {
@@ -68,6 +79,10 @@ const struct item ITEMS[] = {
 		  .max = UINT32_MAX) },
 	{ CONTROL("ds/dscp", dscp, DSCP, "The code point of what is sent"), CONFIRMED },
 	{ CONTROL("ds/tb", tagging, CHOICE, "Set the code point, or copy it", .choices = TAGGINGS) },
+	{ CONTROL("mgastuns/astuns", answer_stun, SWITCH_OR_LIST,
+		  "Answer STUN checks; the default if Local has ICE") },
+	{ CONTROL("tlsbsc/bceb", block_tls, CHOICE, "Take no handshake from the far end",
+		  .choices = BLOCKINGS) },
 	{ CONTROL("threegint/ipint", interface_type, CHOICE, "The IP interface type, for the metrics",
 		  .choices = INTERFACES) },
 
@@ -95,7 +110,7 @@ const struct item ITEMS[] = {
 	{ ROOT("ipra/ar", available_realms, REALM_LIST, "The realms that have a usable address"),
 	  .read_only = true },
 
-	{ EVENT(IN_EVENTS, "g/cause", EVENT_CAUSE, "The bearer's address or link is gone"), CONFIRMED },
+	{ EVENT(IN_EVENTS, "g/cause", EVENT_CAUSE, "The address or link is gone (FT), or DTLS failed (FP)"), CONFIRMED },
 	{ EVENT(IN_EVENTS, "hangterm/thb", EVENT_HEARTBEAT, "No message about the termination"),
 	  .parameters = { FIELD(armed_event, "timerx", time, NUMBER, "Seconds; 0 turns it off",
 				.max = A_WEEK_S) }, CONFIRMED },
@@ -103,6 +118,14 @@ const struct item ITEMS[] = {
 	  .parameters = { FIELD(armed_event, "dt", time, NUMBER, "Seconds", .min = 1, .max = A_WEEK_S),
 			  FIELD(armed_event, "dir", direction, CHOICE, "IN is from the network",
 				.choices = DIRECTIONS) } },
+	{ EVENT(IN_EVENTS, "tlsbsc/BNCChange", EVENT_TLS_ESTABLISHED, "A session was set up or closed"),
+	  .parameters = { FIELD(armed_event, "Type", change, CHOICE, "Which of the two; else both",
+				.choices = CHANGES) } },
+	{ EVENT(IN_EVENTS, "ostuncc/ccr", EVENT_CHECK_RESULT,
+		"The checks have ended; ctp lists \"component address port\", or \"failed\"") },
+	{ EVENT(IN_EVENTS, "ostuncc/nprc", EVENT_PEER_REFLEXIVE,
+		"A peer-reflexive candidate; can is the value of its a=candidate") },
+	{ EVENT(IN_EVENTS, "stnconfres/confail", EVENT_CONSENT_LOST, "Consent has expired") },
 
 	{ EVENT(IN_ROOT_EVENTS, "it/ito", EVENT_SILENCE, "No message from the controller"),
 	  .parameters = { FIELD(armed_event, "mit", time, NUMBER, "Units of 10 ms; 0 turns it off",
@@ -113,9 +136,18 @@ const struct item ITEMS[] = {
 	{ EVENT(IN_ROOT_EVENTS, "ipra/arc", EVENT_REALMS,
 		"Realms became available (nar) or unavailable (nur)") },
 
-	{ .place = IN_SIGNALS, .field = { .name = "ipnapt/latch", .meaning = "Learn where to send" },
+	{ SIGNAL("ipnapt/latch", SIGNAL_LATCH, "Learn where to send"),
 	  .parameters = { FIELD(signal_parameters, "napt", latch_order, CHOICE, "Required",
 				.choices = LATCH_ORDERS) }, CONFIRMED },
+	{ SIGNAL("tlsbsc/EstBNC", SIGNAL_ESTABLISH_TLS, "Be the client, and start the handshake") },
+	{ SIGNAL("tlsbsc/RelBNC", SIGNAL_RELEASE_TLS, "Close the session") },
+	{ SIGNAL("ostuncc/scc", SIGNAL_CHECK, "Run the connectivity checks of full ICE"),
+	  .parameters = { ICE_ROLE } },
+	{ SIGNAL("ostuncc/sacc", SIGNAL_CHECK_MORE, "Check the pairs that have not succeeded"),
+	  .parameters = { ICE_ROLE } },
+	{ SIGNAL("stnconfres/contest", SIGNAL_TEST_CONSENT, "Keep testing consent"),
+	  .parameters = { FIELD(signal_parameters, "tstint", interval_ms, NUMBER,
+				"The interval, in ms; else 5000", .min = 100, .max = 25000) } },
 
 	{ STATISTIC("nt/dur", duration_ms, COUNT, "Time in the context, in ms"), CONFIRMED },
 	{ STATISTIC("nt/or", octets_received, COUNT, "UDP payload that passed the filter"), CONFIRMED },

@@ -27,6 +27,7 @@ static const struct {
 	{ "gm/lsp", H248_ERROR_UNKNOWN_PROPERTY },
 	{ "nt/jit", H248_ERROR_UNKNOWN_PROPERTY },
 	{ "g/sc", H248_ERROR_CANNOT_DETECT },
+	{ "stnconfres/constate", H248_ERROR_CANNOT_DETECT },
 	{ "nt/netfail", H248_ERROR_CANNOT_DETECT },
 	{ "nt/qualert", H248_ERROR_CANNOT_DETECT },
 	{ "rtp/pltrans", H248_ERROR_CANNOT_DETECT },

@@ -25,8 +25,19 @@ struct root_state {
 	struct realms_setting available_realms;
 };
 
+enum signal_kind {
+	SIGNAL_LATCH,
+	SIGNAL_ESTABLISH_TLS,
+	SIGNAL_RELEASE_TLS,
+	SIGNAL_CHECK,
+	SIGNAL_CHECK_MORE,
+	SIGNAL_TEST_CONSENT,
+};
+
 struct signal_parameters {
 	struct setting latch_order;
+	struct setting controlling;
+	struct setting interval_ms;
 };
 
 struct statistics {
@@ -51,6 +62,7 @@ struct item {
 	bool read_only;
 	bool confirmed; /* its spelling was read in a specification or seen in another product */
 	enum event_kind event;
+	enum signal_kind signal;
 	struct field parameters[MAX_PARAMETERS];
 };
 

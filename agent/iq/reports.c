@@ -1,5 +1,8 @@
 #include "iq/reports.h"
 
+#include <stdlib.h>
+
+#include "base/clock.h"
 #include "iq/packages.h"
 
 /* Adds a Notify to `action`, and returns its event, to take the observed parameters. */
@@ -11,7 +14,8 @@ static struct h248_node *add_notify(struct h248_arena *arena, struct h248_node *
 	struct h248_node *observed =
 		h248_add_number(arena, notify, H248_OBSERVED_EVENTS, events->request_id);
 
-	return h248_add_item(arena, observed, span_of(item_of_event(kind)->field.name),
+	return h248_add_item(arena, observed,
+			     span_of(item_of_event(event_armed_as(kind))->field.name),
 			     (struct span){ 0 });
 }
 
@@ -49,6 +53,49 @@ const struct h248_node *report_alarm(struct h248_arena *arena, const struct cont
 		add_out_of_service(arena, action, span_of(termination->name),
 				   "904 Termination malfunctioning");
 	}
+	return action;
+}
+
+static void add_observed(struct h248_arena *arena, const struct observation *observation,
+			 struct h248_node *event)
+{
+	struct h248_node *item = NULL;
+
+	h248_add_number(arena, event, H248_STREAM, observation->stream);
+	for (size_t i = 0;
+	     i < ARRAY_SIZE(observation->parameters) && observation->parameters[i].name; i++) {
+		const struct observed *parameter = &observation->parameters[i];
+		const struct span value = h248_copy(arena, span_of(parameter->value));
+
+		if (!item || !parameter->listed)
+			item = h248_add_item(arena, event, span_of(parameter->name),
+					     parameter->listed ? (struct span){ 0 } : value);
+		if (parameter->listed) {
+			item->relation = H248_SUBLIST;
+			h248_add_value(arena, item, H248_VALUE, value);
+		}
+	}
+}
+
+static const struct h248_node *report_observation(struct h248_arena *arena, struct gateway *gateway)
+{
+	struct observation *observation = observations_take(&gateway->observations);
+	struct context *context = calls_find(gateway->calls, observation->context_id);
+	struct h248_node *action = NULL;
+
+	for (size_t slot = 0; context && slot < MAX_TERMINATIONS; slot++) {
+		struct termination *termination = &context->terminations[slot];
+
+		if (termination->number != observation->termination_number ||
+		    !events_want(&termination->events, observation->kind, observation->stream))
+			continue;
+		termination->signalled_ms = clock_now_ms();
+		action = h248_add_number(arena, NULL, H248_CONTEXT, context->id);
+		add_observed(arena, observation,
+			     add_notify(arena, action, termination->name, &termination->events,
+					observation->kind));
+	}
+	free(observation);
 	return action;
 }
 
@@ -126,7 +173,8 @@ static const struct root_report *waiting_root_report(const struct gateway *gatew
 
 bool report_is_waiting(const struct gateway *gateway)
 {
-	return gateway->bearers.unreported_count || waiting_root_report(gateway);
+	return gateway->bearers.unreported_count || waiting_root_report(gateway) ||
+	       gateway->observations.count;
 }
 
 const struct h248_node *report_waiting(struct h248_arena *arena, struct gateway *gateway)
@@ -141,6 +189,8 @@ const struct h248_node *report_waiting(struct h248_arena *arena, struct gateway 
 		action->number = H248_CONTEXT_ALL;
 		add_out_of_service(arena, action, h248_printf(arena, "ip/*/%s/*", interface),
 				   "906 Loss of lower layer connectivity");
+	} else if (!report) {
+		return report_observation(arena, gateway);
 	} else {
 		report->observe(
 			arena, gateway,

@@ -4,7 +4,7 @@
 #include "iq/alarms.h"
 #include "iq/gateway.h"
 
-/* What concerns no single context: overload, realms and failed interfaces. */
+/* What needs no alarm. The report is NULL if its termination has gone meanwhile. */
 bool report_is_waiting(const struct gateway *gateway);
 const struct h248_node *report_waiting(struct h248_arena *arena, struct gateway *gateway);
 

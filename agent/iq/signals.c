@@ -2,23 +2,89 @@
 
 #include "iq/events.h"
 
-static bool read_latch(const struct command *command, const struct h248_node *node,
-		       enum latch_order *order, uint16_t *stream)
-{
-	struct signal_parameters parameters = { 0 };
+struct signal {
 	const struct item *item;
+	struct signal_parameters parameters;
+	uint16_t stream; /* 0 for all */
+};
 
+static bool read_signal(const struct command *command, const struct h248_node *node,
+			struct signal *signal)
+{
+	*signal = (struct signal){ 0 };
 	if (node->token != H248_ITEM)
 		return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED, "%s is not supported",
 				      h248_token_name(node->token));
-	if (!(item = command_find_item(command, IN_SIGNALS, node)) ||
-	    !events_read_parameters(command, item, node, &parameters, stream))
+	if (!(signal->item = command_find_item(command, IN_SIGNALS, node)) ||
+	    !events_read_parameters(command, signal->item, node, &signal->parameters,
+				    &signal->stream))
 		return false;
-	if (!parameters.latch_order.given)
+	if (signal->item->signal == SIGNAL_LATCH && !signal->parameters.latch_order.given)
 		return command_refuse(command, H248_ERROR_MISSING_PARAMETER,
 				      "ipnapt/latch needs napt = LATCH, RELATCH or OFF");
-	*order = parameters.latch_order.value;
 	return true;
+}
+
+/* Each gives the order to a stream that can take it, and says whether it could. */
+static bool order_dtls(const struct signal *signal, struct stream *stream)
+{
+	struct stream_orders *orders = &stream->orders;
+
+	if (!stream->uses_dtls)
+		return false;
+	if (signal->item->signal == SIGNAL_RELEASE_TLS) {
+		orders->dtls_released = true;
+		return true;
+	}
+	orders->dtls_association += orders->dtls_released || orders->dtls_ended;
+	orders->dtls_released = orders->dtls_ended = false;
+	orders->dtls_client = true;
+	return true;
+}
+
+static bool order_ice(const struct signal *signal, struct stream *stream)
+{
+	const struct signal_parameters *parameters = &signal->parameters;
+	struct stream_orders *orders = &stream->orders;
+
+	if (!stream->uses_ice)
+		return false;
+	if (parameters->controlling.given)
+		orders->controlling = parameters->controlling.value;
+	if (signal->item->signal == SIGNAL_TEST_CONSENT) {
+		orders->consent = true;
+		orders->consent_interval_ms = parameters->interval_ms.value;
+	} else if (signal->item->signal == SIGNAL_CHECK || !orders->check_runs) {
+		orders->check_runs++;
+	} else {
+		orders->additional_runs++;
+	}
+	return true;
+}
+
+/* These are brief: what they start goes on, whatever later Signals descriptors list. */
+static const struct {
+	bool (*give)(const struct signal *signal, struct stream *stream);
+	const char *needs;
+} ORDERS[] = {
+	[SIGNAL_ESTABLISH_TLS] = { order_dtls, "a=fingerprint" },
+	[SIGNAL_RELEASE_TLS] = { order_dtls, "a=fingerprint" },
+	[SIGNAL_CHECK] = { order_ice, "ICE in its Local" },
+	[SIGNAL_CHECK_MORE] = { order_ice, "ICE in its Local" },
+	[SIGNAL_TEST_CONSENT] = { order_ice, "ICE in its Local" },
+};
+
+static bool give_order(const struct command *command, const struct signal *signal)
+{
+	bool taken = false;
+
+	for_each_stream_of(stream, command->context, command->termination) {
+		if (!signal->stream || stream->id == signal->stream)
+			taken |= ORDERS[signal->item->signal].give(signal, stream);
+	}
+	return taken ||
+	       command_refuse(command, H248_ERROR_CANNOT_SIGNAL, "%s needs a stream with %s",
+			      signal->item->field.name, ORDERS[signal->item->signal].needs);
 }
 
 bool signals_apply(const struct command *command, const struct h248_node *signals)
@@ -26,22 +92,28 @@ bool signals_apply(const struct command *command, const struct h248_node *signal
 	struct context *context = command->context;
 	enum latch_order orders[MAX_CONTEXT_STREAMS];
 
-	/* The new descriptor stops the signals that it does not list. */
+	/* The new descriptor stops a latch that it does not list. */
 	for (size_t i = 0; i < ARRAY_SIZE(orders); i++)
 		orders[i] = LATCH_ORDER_CANCEL;
 	command->termination->latches_new_streams = false;
 
 	h248_for_each(node, signals) {
-		enum latch_order order;
-		uint16_t id;
+		struct signal signal;
 
-		if (!read_latch(command, node, &order, &id))
+		if (!read_signal(command, node, &signal))
 			return false;
-		if (!id)
-			command->termination->latches_new_streams = order != LATCH_ORDER_OFF;
+		if (signal.item->signal != SIGNAL_LATCH) {
+			if (!give_order(command, &signal))
+				return false;
+			continue;
+		}
+		if (!signal.stream)
+			command->termination->latches_new_streams =
+				signal.parameters.latch_order.value != LATCH_ORDER_OFF;
 		for_each_stream(stream, context) {
-			if (!id || stream->id == id)
-				orders[stream - context->streams] = order;
+			if (!signal.stream || stream->id == signal.stream)
+				orders[stream - context->streams] =
+					signal.parameters.latch_order.value;
 		}
 	}
 	for_each_stream_of(stream, context, command->termination) {
@@ -49,6 +121,22 @@ bool signals_apply(const struct command *command, const struct h248_node *signal
 		stream_order_latch(stream, orders[stream - context->streams]);
 	}
 	return true;
+}
+
+bool signals_include(const struct command *command, enum signal_kind kind)
+{
+	const struct h248_node *signals = h248_find(command->node, H248_SIGNALS);
+	struct failure ignored;
+
+	for (const struct h248_node *node = signals ? signals->child : NULL; node;
+	     node = node->next) {
+		const struct item *item =
+			item_find(command->config->h248.role, IN_SIGNALS, node->name, &ignored);
+
+		if (item && item->signal == kind)
+			return true;
+	}
+	return false;
 }
 
 void signals_write(const struct command *command)

@@ -6,7 +6,7 @@
 #include "h248/errors.h"
 
 /* What 64 characters leave when the group and the number are at their longest. */
-#define MAX_CHOSEN_INTERFACE 44
+#define MAX_INTERFACE_LENGTH 44
 
 static bool is_chosen(struct span field)
 {
@@ -35,6 +35,11 @@ bool termination_id_read_request(enum role role, struct span id, struct id_reque
 		return refuse(failure, H248_ERROR_IDENTIFIER,
 			      "%.*s: expected ip/group/interface/$, with a group up to 65535",
 			      SPAN_ARGS(id));
+	if (interface.length > MAX_INTERFACE_LENGTH)
+		return refuse(
+			failure, H248_ERROR_IDENTIFIER,
+			"%.*s: an interface of over %d characters leaves no room for the number",
+			SPAN_ARGS(id), MAX_INTERFACE_LENGTH);
 	request->structured = true;
 	if (!is_chosen(interface))
 		request->interface = interface;
@@ -43,9 +48,9 @@ bool termination_id_read_request(enum role role, struct span id, struct id_reque
 
 /* A realm's name may hold characters that an id may not. */
 static struct span interface_of_realm(const struct config_realm *realm,
-				      char text[static MAX_CHOSEN_INTERFACE])
+				      char text[static MAX_INTERFACE_LENGTH])
 {
-	const size_t length = strnlen(realm->name, MAX_CHOSEN_INTERFACE);
+	const size_t length = strnlen(realm->name, MAX_INTERFACE_LENGTH);
 
 	for (size_t i = 0; i < length; i++)
 		text[i] = isalnum((unsigned char)realm->name[i]) ? realm->name[i] : '_';
@@ -55,7 +60,7 @@ static struct span interface_of_realm(const struct config_realm *realm,
 int termination_id_realm(const struct config *config, const struct id_request *request)
 {
 	int realm = config_find_realm(config, request->interface);
-	char text[MAX_CHOSEN_INTERFACE];
+	char text[MAX_INTERFACE_LENGTH];
 
 	for (int i = 0; realm < 0 && request->interface.length && i < config->realm_count; i++) {
 		if (span_equal_nocase(request->interface,
@@ -65,12 +70,12 @@ int termination_id_realm(const struct config *config, const struct id_request *r
 	return realm;
 }
 
-bool termination_id_assign(const struct config *config, const struct id_request *request,
-			   struct termination *termination, struct failure *failure)
+void termination_id_assign(const struct config *config, const struct id_request *request,
+			   struct termination *termination)
 {
 	struct buffer name = BUFFER_ON(termination->name);
 	struct span interface = request->interface;
-	char text[MAX_CHOSEN_INTERFACE];
+	char text[MAX_INTERFACE_LENGTH];
 
 	if (!interface.length)
 		interface = interface_of_realm(&config->realms[termination->realm], text);
@@ -79,12 +84,6 @@ bool termination_id_assign(const struct config *config, const struct id_request 
 			      termination->number);
 	else
 		buffer_printf(&name, "Ephemeral_%u", termination->number);
-	if (name.overflowed)
-		return refuse(
-			failure, H248_ERROR_IDENTIFIER,
-			"interface %.*s leaves no room for a number in an id of 64 characters",
-			SPAN_ARGS(interface));
-	return true;
 }
 
 struct span termination_id_interface(const char *name)

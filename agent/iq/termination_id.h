@@ -18,8 +18,8 @@ bool termination_id_read_request(enum role role, struct span id, struct id_reque
 int termination_id_realm(const struct config *config, const struct id_request *request);
 
 /* Names a termination whose number and realm are settled. */
-bool termination_id_assign(const struct config *config, const struct id_request *request,
-			   struct termination *termination, struct failure *failure);
+void termination_id_assign(const struct config *config, const struct id_request *request,
+			   struct termination *termination);
 
 /* The interface field of a name, which is empty if the name has no structure. */
 struct span termination_id_interface(const char *name);

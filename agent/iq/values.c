@@ -70,11 +70,11 @@ static void write_limits(const struct spelling *spelling, const struct field *fi
 const struct value_type NUMBER = { sizeof(struct setting), read_number, write_number, write_limits,
 				   NULL };
 
+static const char *const BOOLEANS[] = { "OFF|false", "ON|true", NULL };
+
 static const char *const *choices_of(const struct field *field)
 {
-	static const char *const booleans[] = { "OFF|false", "ON|true", NULL };
-
-	return field->type == &BOOLEAN ? booleans : field->choices;
+	return field->choices ? field->choices : BOOLEANS;
 }
 
 static struct span choice_name(const char *choice)
@@ -87,8 +87,10 @@ static struct span choice_name(const char *choice)
 static bool read_choice(const struct spelling *spelling UNUSED, const struct field *field,
 			const struct h248_node *item, void *setting)
 {
-	for (uint32_t i = 0; choices_of(field)[i]; i++) {
-		for (struct span names = span_of(choices_of(field)[i]); names.length;) {
+	const char *const *choices = choices_of(field);
+
+	for (uint32_t i = 0; choices[i]; i++) {
+		for (struct span names = span_of(choices[i]); names.length;) {
 			if (span_equal_nocase(span_split(&names, '|'), single_value(item))) {
 				((struct setting *)setting)->value = i;
 				return true;
@@ -115,6 +117,17 @@ const struct value_type CHOICE = { sizeof(struct setting), read_choice, write_ch
 				   NULL };
 const struct value_type BOOLEAN = { sizeof(struct setting), read_choice, write_choice,
 				    write_choices, "ON or OFF" };
+
+static bool read_switch_or_list(const struct spelling *spelling, const struct field *field,
+				const struct h248_node *item, void *setting)
+{
+	((struct setting *)setting)->value = true;
+	return read_choice(spelling, field, item, setting) || item->relation == H248_SUBLIST;
+}
+
+const struct value_type SWITCH_OR_LIST = { sizeof(struct setting), read_switch_or_list,
+					   write_choice, write_choices,
+					   "ON or OFF; a list of candidates means ON" };
 
 /* H.248.1 B.3 writes an octet with its first bit last. */
 static uint32_t mirror(uint32_t octet)

@@ -46,7 +46,8 @@ struct realms_setting {
 	bool listed[CONFIG_MAX_REALMS];
 };
 
-extern const struct value_type BOOLEAN, NUMBER, CHOICE, DSCP, REALM; /* struct setting */
+extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP,
+	REALM; /* struct setting */
 extern const struct value_type MASK, PORT_RANGE, COUNT, REALM_LIST;
 
 static inline bool field_given(const struct field *field, const void *descriptor)

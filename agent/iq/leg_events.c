@@ -1,0 +1,130 @@
+#include "iq/leg_events.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "iq/gateway.h"
+#include "iq/notifier.h"
+
+/* Room for every call to fail at once, with some to spare for a small gateway. */
+#define MAX_OBSERVATIONS(config) ((config)->capacity.max_contexts + 1000)
+
+static void observe(struct observed *parameter, const char *name, const char *value)
+{
+	parameter->name = name;
+	snprintf(parameter->value, sizeof(parameter->value), "%s", value);
+}
+
+static void observe_pairs(const struct ice_event *event, struct observation *observation)
+{
+	struct observed *pair = observation->parameters;
+
+	for (int kind = RTP; kind < COMPONENTS; kind++) {
+		const struct transport_address *remote = &event->pairs[kind];
+
+		if (!remote->port || event->kind == ICE_CHECKS_FAILED)
+			continue;
+		*pair = (struct observed){ .name = "ctp", .listed = true };
+		snprintf(pair++->value, sizeof(pair->value), "%d %s %u", kind + 1,
+			 ip_address_text(&remote->ip).text, remote->port);
+	}
+	if (pair == observation->parameters)
+		*pair = (struct observed){ "ctp", "failed", true };
+}
+
+/* Each returns whether there is something to notify. */
+static bool take_ice(const struct ice_event *event, struct stream *stream,
+		     struct observation *observation)
+{
+	struct component *component = &stream->components[event->component];
+
+	switch (event->kind) {
+	case ICE_PAIR_SELECTED:
+		component->selected = event->remote;
+		component->consent_lost = false;
+		return false;
+	case ICE_CONSENT_LOST:
+		component->consent_lost = true;
+		observation->kind = EVENT_CONSENT_LOST;
+		return !stream->components[!event->component].consent_lost;
+	case ICE_PEER_REFLEXIVE:
+		observation->kind = EVENT_PEER_REFLEXIVE;
+		observe(observation->parameters, "can", event->candidate);
+		return true;
+	default:
+		observation->kind = EVENT_CHECK_RESULT;
+		observe_pairs(event, observation);
+		return true;
+	}
+}
+
+static bool take_security(const struct leg_event *event, const char *name, struct stream *stream,
+			  struct observation *observation)
+{
+	const char *reason = event->reason ? event->reason : "unknown";
+
+	stream->orders.dtls_ended = event->kind != LEG_SECURED;
+	if (event->kind == LEG_SECURITY_FAILED) {
+		log_warning("%s stream %u: DTLS failed: %s", name, stream->id, reason);
+		observation->kind = EVENT_CAUSE;
+		observe(&observation->parameters[0], "Generalcause", "FP");
+		observe(&observation->parameters[1], "Failurecause", reason);
+		return true;
+	}
+	observation->kind = event->kind == LEG_SECURED ? EVENT_TLS_ESTABLISHED : EVENT_TLS_RELEASED;
+	observe(observation->parameters, "Type", event->kind == LEG_SECURED ? "Est" : "Rel");
+	return event->component == RTP;
+}
+
+static void enqueue(struct gateway *gateway, const struct observation *observation)
+{
+	struct observations *observations = &gateway->observations;
+	struct observation *copy = NULL;
+
+	if (observations->count < MAX_OBSERVATIONS(gateway->config))
+		copy = malloc(sizeof(*copy));
+	if (!copy) {
+		log_warning("context %u: an event is lost, as too many wait for the controller",
+			    observation->context_id);
+		return;
+	}
+	*copy = *observation;
+	STAILQ_INSERT_TAIL(&observations->queue, copy, link);
+	observations->count++;
+}
+
+struct observation *observations_take(struct observations *observations)
+{
+	struct observation *first = STAILQ_FIRST(&observations->queue);
+
+	if (first) {
+		STAILQ_REMOVE_HEAD(&observations->queue, link);
+		observations->count--;
+	}
+	return first;
+}
+
+void leg_event_take(struct gateway *gateway, const struct leg_event *event)
+{
+	struct context *context = calls_find(gateway->calls, event->context_id);
+	struct stream *stream =
+		context ? ports_find_stream(gateway->config, context, event->flow) : NULL;
+	struct observation observation = { .context_id = event->context_id };
+	const struct termination *termination;
+	bool worth_telling;
+
+	if (!stream)
+		return;
+	termination = &context->terminations[stream->termination];
+	observation.termination_number = termination->number;
+	observation.stream = stream->id;
+	worth_telling = event->kind == LEG_ICE
+				? take_ice(&event->ice, stream, &observation)
+				: take_security(event, termination->name, stream, &observation);
+	if (event->kind == LEG_ICE)
+		calls_republish(gateway->calls, context);
+	if (worth_telling && events_want(&termination->events, observation.kind, stream->id)) {
+		enqueue(gateway, &observation);
+		notifier_wake(gateway->notifier);
+	}
+}

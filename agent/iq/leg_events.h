@@ -1,0 +1,32 @@
+/* What the workers say of a leg: brought into the context, and queued for the controller. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "call/calls.h"
+
+/* An event that is yet to be notified, with at most two observed parameters. */
+struct observation {
+	uint32_t context_id;
+	uint32_t termination_number;
+	uint16_t stream;
+	enum event_kind kind;
+	struct observed {
+		const char *name; /* NULL if there is none */
+		char value[ICE_CANDIDATE_TEXT_SIZE + 16];
+		bool listed; /* a member of the list of this name */
+	} parameters[2];
+	STAILQ_ENTRY(observation) link;
+};
+
+struct observations {
+	STAILQ_HEAD(, observation) queue;
+	size_t count;
+};
+
+struct gateway;
+
+void leg_event_take(struct gateway *gateway, const struct leg_event *event);
+
+/* Takes the oldest, which the caller frees, or returns NULL. */
+struct observation *observations_take(struct observations *observations);
