@@ -324,8 +324,8 @@ static bool run_on_root(struct action *action, struct command *command)
 				      "ROOT is in the null context");
 	command->reply = new_reply(command, SPAN("ROOT"));
 	if (node->token == H248_SERVICE_CHANGE
-		    ? !association_service_change(action->gateway->association, action->request,
-						  node, command->reply, command->failure)
+		    ? !association_service_change(action->gateway->association, node,
+						  command->failure)
 		    : !run_on_termination(command))
 		return false;
 	h248_append(reply_for(action, H248_CONTEXT_NULL), command->reply);

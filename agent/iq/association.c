@@ -175,12 +175,11 @@ bool association_in_service(const struct association *association)
 }
 
 /* The reply to a controller's ServiceChange has no parameters, so it is left as it is. */
-bool association_service_change(struct association *association, struct request *request,
-				const struct h248_node *command, struct h248_node *command_reply,
+bool association_service_change(struct association *association, const struct h248_node *command,
 				struct failure *failure)
 {
-	(void)request, (void)command_reply;
-	return machine_take_service_change(&association->machine, command, failure);
+	return check_service_parameters(command, failure) &&
+	       machine_take_service_change(&association->machine, command, failure);
 }
 
 bool association_can_send(const struct association *association)

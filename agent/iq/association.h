@@ -65,8 +65,7 @@ struct association_status association_status(const struct association *associati
 bool association_in_service(const struct association *association);
 
 /* A ServiceChange on ROOT, met while running a request. What it sets off follows the reply. */
-bool association_service_change(struct association *association, struct request *request,
-				const struct h248_node *command, struct h248_node *command_reply,
+bool association_service_change(struct association *association, const struct h248_node *command,
 				struct failure *failure);
 
 /*

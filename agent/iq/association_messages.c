@@ -3,6 +3,7 @@
 #include <time.h>
 
 #include "h248/codec.h"
+#include "h248/errors.h"
 
 static const struct {
 	const char *reason;
@@ -91,6 +92,22 @@ bool check_registration_terms(const struct h248_node *reply, const struct config
 		return fail(failure, "it asks for profile %.*s, not %s/%u; see h248.profile",
 			    SPAN_ARGS(profile->value), config->profile_name,
 			    config->profile_version);
+	if (service_change_result(reply, H248_SERVICE_CHANGE_ADDRESS))
+		log_warning(
+			"the controller's ServiceChangeAddress is not in the profile; requests keep going to the address that answered");
+	return true;
+}
+
+bool check_service_parameters(const struct h248_node *command, struct failure *failure)
+{
+	const struct h248_node *services = h248_find(command, H248_SERVICES);
+	const struct h248_node *delay = h248_find(services, H248_DELAY);
+
+	if (delay && delay->number)
+		return refuse(failure, H248_ERROR_UNKNOWN_PARAMETER, "Delay is not in the profile");
+	if (h248_find(services, H248_SERVICE_CHANGE_ADDRESS))
+		return refuse(failure, H248_ERROR_UNKNOWN_PARAMETER,
+			      "ServiceChangeAddress is not in the profile; use MgcIdToTry");
 	return true;
 }
 

@@ -29,5 +29,8 @@ const struct h248_node *service_change_result(const struct h248_node *reply, enu
 bool check_registration_terms(const struct h248_node *reply, const struct config_h248 *config,
 			      struct failure *failure);
 
+/* False if a controller's ServiceChange has a parameter that the profile leaves out. */
+bool check_service_parameters(const struct h248_node *command, struct failure *failure);
+
 /* Whether a transaction is one ServiceChange on ROOT, and nothing else. */
 bool is_only_root_service_change(const struct h248_node *transaction);
