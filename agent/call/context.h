@@ -191,6 +191,7 @@ enum bearer_state {
 	BEARER_UP,
 	BEARER_LOST,	 /* the controller has yet to be told */
 	BEARER_REPORTED, /* it has been */
+	BEARER_RESTORED, /* on Mn, where the controller is told of that too */
 };
 
 struct termination_state {

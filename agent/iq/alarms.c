@@ -43,7 +43,7 @@ struct alarm alarm_next(const struct config *config, struct context *context)
 	struct alarm next = { .due_ms = SCHEDULE_NEVER };
 
 	for_each_termination(termination, context) {
-		if (termination->bearer == BEARER_LOST)
+		if (termination->bearer == BEARER_LOST || termination->bearer == BEARER_RESTORED)
 			return (struct alarm){ .termination = termination };
 		for (uint32_t i = 0; i < termination->events.count; i++) {
 			struct armed_event *event = &termination->events.armed[i];

@@ -10,7 +10,7 @@
 struct alarm {
 	uint64_t due_ms; /* SCHEDULE_NEVER if there is nothing to wait for */
 	struct termination *termination;
-	struct armed_event *event; /* NULL for a lost bearer */
+	struct armed_event *event; /* NULL for a bearer that was lost or restored */
 };
 
 struct alarm alarm_next(const struct config *config, struct context *context);

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "h248/link.h"
 #include "iq/association_machine.h"
+#include "iq/association_messages.h"
 #include "iq/association_resolver.h"
 
 enum {

@@ -44,11 +44,27 @@ static const struct h248_node *part_of(const struct h248_node *filter, enum h248
 	return filter->child ? h248_find(filter, token) : &EVERYTHING;
 }
 
+static bool has_item(const struct h248_node *descriptor, const struct item *item)
+{
+	h248_for_each(node, descriptor) {
+		if (span_is(node->name, item->field.name))
+			return true;
+	}
+	return false;
+}
+
+/* Whether a part is asked for, and no earlier item of the same Audit has had it written. */
+static bool is_due(const struct h248_node *filter, enum h248_token token,
+		   const struct h248_node *reply)
+{
+	return part_of(filter, token) && !h248_find(reply, token);
+}
+
 static bool write_items(const struct command *command, const struct h248_node *filter,
 			enum place place, const void *settings, struct h248_node *descriptor)
 {
 	for_each_item(item, place, command->config->h248.role) {
-		if (audit_wants(filter, item))
+		if (audit_wants(filter, item) && !has_item(descriptor, item))
 			field_write(&command->spelling, &item->field, settings, descriptor);
 	}
 	return audit_check_filter(command, filter, place);
@@ -59,7 +75,7 @@ static struct h248_node *open_part(const struct command *command, struct h248_no
 				   enum h248_token token, uint32_t number)
 {
 	for (struct h248_node *node = parent->child; node; node = node->next) {
-		if (node->token == token && node->number == number)
+		if (node->token == token && (!number || node->number == number))
 			return node;
 	}
 	return number ? h248_add_number(command->arena, parent, token, number)
@@ -118,7 +134,7 @@ static bool write_state(const struct command *command, const struct h248_node *f
 					    : association_in_service(command->gateway->association);
 	struct root_state root;
 
-	if (part_of(filter, H248_SERVICE_STATES))
+	if (is_due(filter, H248_SERVICE_STATES, state))
 		h248_add_keyword(command->arena, state, H248_SERVICE_STATES,
 				 in_service ? H248_IN_SERVICE : H248_OUT_OF_SERVICE);
 	if (termination)
@@ -132,7 +148,7 @@ static void write_reservation(const struct command *command, const struct h248_n
 			      enum h248_token token, struct setting setting,
 			      struct h248_node *parent)
 {
-	if (setting.given && part_of(filter, token))
+	if (setting.given && is_due(filter, token, parent))
 		h248_add_keyword(command->arena, parent, token, setting.value ? H248_ON : H248_OFF);
 }
 
@@ -141,7 +157,7 @@ static bool write_control(const struct command *command, const struct h248_node 
 {
 	struct h248_node *node = open_part(command, parent, H248_LOCAL_CONTROL, 0);
 
-	if (part_of(filter, H248_MODE))
+	if (is_due(filter, H248_MODE, node))
 		h248_add_keyword(command->arena, node, H248_MODE,
 				 local_control_mode_token(control->mode));
 	write_reservation(command, filter, H248_RESERVED_VALUE, control->reserved_value, node);
@@ -152,7 +168,7 @@ static bool write_control(const struct command *command, const struct h248_node 
 static void write_sdp(const struct command *command, const struct h248_node *filter,
 		      enum h248_token token, const char *sdp, struct h248_node *parent)
 {
-	if (sdp && part_of(filter, token) && !h248_find(parent, token))
+	if (sdp && is_due(filter, token, parent))
 		h248_add_value(command->arena, parent, token,
 			       h248_copy(command->arena, span_of(sdp)));
 }
@@ -216,14 +232,15 @@ static bool write_events(const struct command *command, const struct h248_node *
 {
 	const struct events *events = command->termination ? &command->termination->events
 							   : &command->gateway->root_events;
-	struct h248_node *descriptor = h248_add(command->arena, command->reply, H248_EVENTS);
+	struct h248_node *descriptor = open_part(command, command->reply, H248_EVENTS, 0);
+	const bool continued = descriptor->child;
 
 	for (const struct armed_event *event = events->armed; event < events->armed + events->count;
 	     event++) {
 		const struct item *item = item_of_event(event->kind);
 		struct h248_node *node;
 
-		if (!audit_wants(filter, item))
+		if (!audit_wants(filter, item) || (continued && has_item(descriptor, item)))
 			continue;
 		descriptor->number = events->request_id;
 		descriptor->flags |= H248_NUMBERED;
@@ -266,7 +283,8 @@ static bool write_descriptor(const struct command *command, const struct h248_no
 	case H248_EVENTS:
 		return write_events(command, filter);
 	case H248_SIGNALS:
-		signals_write(command);
+		if (!h248_find(command->reply, H248_SIGNALS))
+			signals_write(command);
 		return audit_check_filter(command, filter, IN_SIGNALS);
 	case H248_PACKAGES:
 		return write_packages(command, filter);
@@ -278,7 +296,7 @@ static bool write_descriptor(const struct command *command, const struct h248_no
 		break;
 	}
 	/* H.248.1 7.2.5: the bare name answers for a descriptor that holds nothing. */
-	h248_add(command->arena, command->reply, filter->token);
+	open_part(command, command->reply, filter->token, 0);
 	return true;
 }
 

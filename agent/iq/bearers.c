@@ -82,6 +82,21 @@ static void choose_wildcards(struct bearers *bearers, const struct calls *calls)
 	}
 }
 
+/* Termination Restoration (TS 29.332 A.17.1) undoes a ServiceChange, and not a released bearer. */
+static void restore(const struct config *config, struct calls *calls, const struct context *context,
+		    struct termination *termination)
+{
+	const bool was_reported =
+		termination->bearer == BEARER_REPORTED || termination->bearer == BEARER_RESTORED;
+
+	termination->bearer = BEARER_UP;
+	if (config->h248.role == ROLE_MN && was_reported &&
+	    !events_find(&termination->events, EVENT_CAUSE)) {
+		termination->bearer = BEARER_RESTORED;
+		calls_set_alarm(calls, context, 0);
+	}
+}
+
 void bearers_sweep(struct bearers *bearers, const struct config *config, struct calls *calls)
 {
 	judge_realms(bearers, config);
@@ -89,8 +104,10 @@ void bearers_sweep(struct bearers *bearers, const struct config *config, struct 
 	for (struct context *context = NULL; (context = calls_next(calls, context));) {
 		for_each_termination(termination, context) {
 			if (!bearers_lost(bearers, context, termination)) {
-				termination->bearer = BEARER_UP;
+				restore(config, calls, context, termination);
 			} else if (find_interface(bearers, termination)) {
+				termination->bearer = BEARER_REPORTED;
+			} else if (termination->bearer == BEARER_RESTORED) {
 				termination->bearer = BEARER_REPORTED;
 			} else if (termination->bearer == BEARER_UP) {
 				termination->bearer = BEARER_LOST;

@@ -87,6 +87,9 @@ static bool write_descriptor(const struct command *command, const struct h248_no
 bool capabilities_audit(const struct command *command, const struct h248_node *audit)
 {
 	h248_for_each(filter, audit) {
+		if (h248_find(audit, filter->token) != filter)
+			return command_refuse(command, H248_ERROR_DESCRIPTOR_TWICE,
+					      "%s appears twice", h248_token_name(filter->token));
 		if (!write_descriptor(command, filter))
 			return false;
 	}

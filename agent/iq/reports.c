@@ -19,13 +19,13 @@ static struct h248_node *add_notify(struct h248_arena *arena, struct h248_node *
 			     (struct span){ 0 });
 }
 
-static void add_out_of_service(struct h248_arena *arena, struct h248_node *action, struct span id,
-			       const char *reason)
+static void add_service_change(struct h248_arena *arena, struct h248_node *action, struct span id,
+			       enum h248_token method, const char *reason)
 {
 	struct h248_node *command = h248_add_value(arena, action, H248_SERVICE_CHANGE, id);
 	struct h248_node *services = h248_add(arena, command, H248_SERVICES);
 
-	h248_add_keyword(arena, services, H248_METHOD, H248_FORCED);
+	h248_add_keyword(arena, services, H248_METHOD, method);
 	h248_add_value(arena, services, H248_REASON, span_of(reason))->flags |= H248_QUOTED;
 }
 
@@ -45,12 +45,18 @@ const struct h248_node *report_alarm(struct h248_arena *arena, const struct cont
 			h248_add_number(arena, event, H248_STREAM, alarm->event->stream);
 		return action;
 	}
+	if (termination->bearer == BEARER_RESTORED) {
+		termination->bearer = BEARER_UP;
+		add_service_change(arena, action, span_of(termination->name), H248_RESTART,
+				   "900 Service Restored");
+		return action;
+	}
 	termination->bearer = BEARER_REPORTED;
 	if (events_find(events, EVENT_CAUSE)) {
 		event = add_notify(arena, action, termination->name, events, EVENT_CAUSE);
 		h248_add_item(arena, event, SPAN("Generalcause"), SPAN("FT"));
 	} else {
-		add_out_of_service(arena, action, span_of(termination->name),
+		add_service_change(arena, action, span_of(termination->name), H248_FORCED,
 				   "904 Termination malfunctioning");
 	}
 	return action;
@@ -187,8 +193,8 @@ const struct h248_node *report_waiting(struct h248_arena *arena, struct gateway 
 		const char *interface = bearers->unreported[--bearers->unreported_count].name;
 
 		action->number = H248_CONTEXT_ALL;
-		add_out_of_service(arena, action, h248_printf(arena, "ip/*/%s/*", interface),
-				   "906 Loss of lower layer connectivity");
+		add_service_change(arena, action, h248_printf(arena, "ip/*/%s/*", interface),
+				   H248_FORCED, "906 Loss of lower layer connectivity");
 	} else if (!report) {
 		return report_observation(arena, gateway);
 	} else {
