@@ -72,7 +72,7 @@ static struct path path_by_interface(const struct next_hops *next_hops, const st
 	path.device = device->link->index;
 	path.interface = interface->link->index;
 	path.vlan = interface->vlan;
-	path.mtu = MIN(interface->link->mtu, entry->route_mtu ?: link->mtu);
+	path.mtu = MIN(interface->link->mtu, entry->route_mtu ?: interface->link->mtu);
 	memcpy(path.source_mac, interface->link->mac, sizeof(path.source_mac));
 	path.kind = kinds[neighbour_mac(&entry->neighbour, path.destination_mac)];
 	if (path.kind == PATH_WIRE && device->binding_flags & BINDING_NO_REDIRECT)

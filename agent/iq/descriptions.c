@@ -225,10 +225,13 @@ static bool apply_local(struct reading *reading, const struct h248_node *node)
 	return true;
 }
 
+/* Under ICE the Remote address is only the default candidate, which may be of any version. */
 static bool check_families(const struct command *command, const struct stream *stream)
 {
 	const struct ip_address *local = &command->config->addresses[stream->ports.address].local;
 
+	if (stream->local.has_ice && stream->remote.has_ice)
+		return true;
 	for (int kind = RTP; stream->ports.port && kind < COMPONENTS; kind++) {
 		const struct transport_address *remote = &stream->components[kind].remote;
 

@@ -172,3 +172,20 @@ def test_a_reply_too_large_for_udp_is_533_and_subtracts_nothing(controller, gate
     for action in ("C=*{AV=*{AT{M,SA}}}", "C=*{S=*{AT{SA}}}"):
         assert controller.refused(action).code == 533
     assert gateway.status()["contexts"] == 600
+
+
+def test_an_audit_that_asks_twice_is_answered_once(calls):
+    access, _ = calls.connect()
+    assert access.audit("M{ST=1{O{MO}}},M").properties == access.audit("M").properties
+
+
+def test_a_partial_audit_in_an_add_does_not_hide_the_chosen_port(controller, gateway):
+    reply = controller.call(f"C=${{A=${{{media(local())},AT{{M{{TS{{SI}}}}}}}}}}")
+    assert reply.stream().local.endpoint.port and service_state(reply) == "inSvc"
+
+
+def test_an_audit_that_is_too_large_does_not_hide_the_replies_before_it(controller, gateway):
+    for _ in range(6):
+        controller.call(",".join(["C=${A=$}"] * 50))
+    reply = controller.attempt("C=${A=$},C=*{AV=*{AT{M,E,SA}}}")
+    assert reply.error.code == 533 and reply.commands[0].kind == "addReply"

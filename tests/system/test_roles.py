@@ -71,3 +71,13 @@ def test_on_mn_ids_are_plain_codecs_are_listed_and_bandwidth_steers_rtcp(lab, co
     assert_two_way(one.rtcp, other.rtcp)
     one.modify(media(local(lines=["b=RS:0", "b=RR:0"])))
     assert_dropped(idle_gateway, one.rtcp, other.rtcp, "rtcp_off")
+
+
+@pytest.mark.config(h248={"profile": "mn"})
+def test_on_mn_a_termination_goes_out_of_service_and_is_restored(lab, gateway, controller):
+    leg = add_on_mn(controller, Calls(lab, controller).phone(lab.access, 4), "access")
+    for state, method in ("down", "forced"), ("up", "restart"):
+        lab.gateway.ip(f"link set access0 {state}")
+        change = controller.next_request("serviceChangeReq")
+        assert change.termination == leg.termination
+        assert change.services["serviceChangeMethod"] == method

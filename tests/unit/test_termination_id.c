@@ -28,7 +28,7 @@ Test(termination_id, an_add_is_named_by_its_request_and_its_realm)
 		cr_assert(termination_id_read_request(cases[i].role, span_of(cases[i].asked),
 						      &request, &failure));
 		cr_expect_eq(termination_id_realm(config, &request), cases[i].realm);
-		cr_assert(termination_id_assign(config, &request, &termination, &failure));
+		termination_id_assign(config, &request, &termination);
 		cr_expect_str_eq(termination.name, cases[i].name);
 		cr_expect_eq(termination_id_number(span_of(termination.name)), 42);
 	}
