@@ -176,7 +176,7 @@ def test_a_reply_too_large_for_udp_is_533_and_subtracts_nothing(controller, gate
 
 def test_an_audit_that_asks_twice_is_answered_once(calls):
     access, _ = calls.connect()
-    assert access.audit("M{ST=1{O{MO}}},M").properties == access.audit("M").properties
+    assert access.audit("M{TS{SI}},M,M").properties == access.audit("M").properties
 
 
 def test_a_partial_audit_in_an_add_does_not_hide_the_chosen_port(controller, gateway):

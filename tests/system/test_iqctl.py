@@ -23,12 +23,12 @@ def test_a_call_shows_in_iqctl_and_in_the_metrics(gateway, calls):
     near, far = (termination["streams"][0] for termination in shown["terminations"])
     assert (near["mode"], near["packets_received"], far["packets_sent"]) == ("Inactive", 4, 3)
     assert access.termination in gateway.iqctl("contexts")
-    assert gateway.iqctl("realms").splitlines()[1].split()[:4] == ["access", "yes", "20", "19"]
+    assert gateway.iqctl("realms").splitlines()[1].split()[:4] == ["access", "yes", "40", "39"]
 
     metrics = gateway.metrics()
     assert metrics["iqgate_contexts"] == 1
     assert metrics['iqgate_drops_total{reason="gate_closed"}'] == 1
-    assert metrics['iqgate_port_pairs_free{realm="core"}'] == 19
+    assert metrics['iqgate_port_pairs_free{realm="core"}'] == 39
 
 
 def test_a_long_list_of_contexts_is_whole(gateway, controller):
