@@ -61,7 +61,8 @@ static uint16_t pseudo_header(const struct ip_address *from, const struct ip_add
 static struct frame build_udp(const struct datagram *datagram, const struct transport_address *from,
 			      const struct transport_address *to)
 {
-	const size_t length = 8 + MAX(datagram->payload_bytes ?: RTP_BYTES, 0);
+	const size_t length = 8 + (datagram->payload.length
+					   ?: (size_t)MAX(datagram->payload_bytes ?: RTP_BYTES, 0));
 	const uint16_t unfinished = pseudo_header(&from->ip, &to->ip, UDP, length);
 	struct frame udp = {};
 
@@ -69,6 +70,7 @@ static struct frame build_udp(const struct datagram *datagram, const struct tran
 	put_number(&udp, to->port, 2);
 	put_number(&udp, length, 2);
 	put_number(&udp, 0, 2);
+	put(&udp, datagram->payload.data, datagram->payload.length);
 	put_number(&udp, datagram->payload_start ?: 0x8008, 2);
 	while (udp.length < length)
 		put_number(&udp, udp.length * 7 % 251, 1);

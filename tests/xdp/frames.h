@@ -37,6 +37,7 @@ struct datagram {
 
 	int payload_bytes;
 	uint16_t payload_start; /* its first two bytes */
+	struct span payload;	/* instead of those two */
 	enum udp_checksum checksum;
 
 	/* Damage, done last. */
