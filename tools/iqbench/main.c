@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "handshakes.h"
 #include "process.h"
 #include "report.h"
 
@@ -29,11 +30,15 @@ static const struct row rows[] = {
 	  .slow_path = true, .reference = "bare", .target = 15 },
 	{ "rtpengine", "rtpengine, in user space", &rtpengine_driver, DELIVERS(0, RELAY_DSCP),
 	  .shows_calls = true },
+	{ "srtp", "iqgate, SRTP to RTP", &iqgate_driver, DELIVERS(0, RELAY_DSCP), .srtp = true,
+	  .shows_calls = true, .reference = "rtpengine-srtp", .target = 0.1 },
+	{ "rtpengine-srtp", "rtpengine, SRTP to RTP", &rtpengine_driver, DELIVERS(0, RELAY_DSCP),
+	  .srtp = true, .shows_calls = true },
 };
 
 struct options {
 	uint32_t flows, rounds;
-	bool help;
+	bool help, handshakes;
 	bool chosen[ARRAY_SIZE(rows)];
 };
 
@@ -47,7 +52,8 @@ static void print_usage(void)
 	       "Rows (default all):\n",
 	       MIN_FLOWS, MAX_FLOWS, TARGET_FLOWS, MAX_ROUNDS, DEFAULT_ROUNDS);
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
-		printf("  %-10s  %s\n", rows[i].name, rows[i].title);
+		printf("  %-14s  %s\n", rows[i].name, rows[i].title);
+	printf("  %-14s  %s\n", "dtls", "iqgate's DTLS-SRTP handshakes");
 }
 
 static bool read_count(const char *option, uint32_t min, uint32_t max, uint32_t *count,
@@ -60,6 +66,8 @@ static bool read_count(const char *option, uint32_t min, uint32_t max, uint32_t 
 
 static bool choose_row(const char *name, struct options *options, struct failure *failure)
 {
+	if (span_is(span_of(name), "dtls"))
+		return options->handshakes = true;
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		if (span_is(span_of(name), rows[i].name))
 			return options->chosen[i] = true;
@@ -90,6 +98,7 @@ static bool read_options(int count, char **arguments, struct options *options,
 			valid = fail(failure, "--help lists the options");
 	}
 	memset(options->chosen, optind == count, sizeof(options->chosen));
+	options->handshakes = optind == count;
 	for (int i = optind; valid && i < count; i++)
 		valid = choose_row(arguments[i], options, failure);
 	return valid;
@@ -154,7 +163,7 @@ static bool run(const struct options *options, struct failure *failure)
 	}
 	while (count)
 		relay_close(&results[--count].relay);
-	return measured;
+	return measured && (!options->handshakes || handshakes_measure(failure));
 }
 
 int main(int count, char **arguments)

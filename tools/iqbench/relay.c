@@ -31,8 +31,18 @@ static bool connect_calls(struct relay *relay, struct failure *failure)
 						 failure))
 			return false;
 	relay->cpu_ns_per_call = (double)(process_cpu_ns(relay->process) - start_ns) / count;
+	return true;
+}
+
+/* A relay may make a call's SRTP context only when the first packet comes. */
+static bool weigh_calls(struct relay *relay, struct failure *failure)
+{
+	if (relay->row->srtp && !(traffic_protect(&relay->traffic, failure) &&
+				  traffic_send_pass(&relay->traffic, &relay->lab, failure)))
+		return false;
 	relay->bytes_per_call =
-		((double)process_resident_bytes(relay->process) - relay->idle_bytes) / count;
+		((double)process_resident_bytes(relay->process) - relay->idle_bytes) /
+		relay->traffic.flow_count;
 	return true;
 }
 
@@ -54,7 +64,8 @@ bool relay_open(struct relay *relay, const struct row *row, unsigned int number,
 		return fail(failure, "out of memory");
 	return row->driver->start(relay, failure) &&
 	       (!row->driver->connect || connect_calls(relay, failure)) &&
-	       process_confine(relay->process, failure) && lab_start_threads(&relay->lab, failure);
+	       process_confine(relay->process, failure) &&
+	       lab_start_threads(&relay->lab, failure) && weigh_calls(relay, failure);
 }
 
 void relay_close(struct relay *relay)
@@ -63,7 +74,7 @@ void relay_close(struct relay *relay)
 	if (relay->control)
 		relay->row->driver->release(relay);
 	lab_close(&relay->lab);
-	free(relay->traffic.destinations);
+	traffic_free(&relay->traffic);
 }
 
 static uint64_t cpu_ns(const struct relay *relay)

@@ -28,7 +28,7 @@ struct row {
 	const char *title;
 	const struct relay_driver *driver;
 	uint32_t delivered_frame_bytes, delivered_dscp;
-	bool to_ipv6, slow_path;
+	bool to_ipv6, slow_path, srtp;
 	bool shows_calls;      /* in the table of call set-up */
 	const char *reference; /* the row that the target is a multiple of */
 	double target;

@@ -22,14 +22,19 @@ struct side {
 	const char *realm, *network;
 	enum lab_device device;
 	int ip_version;
+	bool srtp;
 };
 
-static const struct side access_side = { "access", LAB_ACCESS_NETWORK, LAB_ACCESS, 4 };
+static struct side access_side(const struct relay *relay)
+{
+	return (struct side){ "access", LAB_ACCESS_NETWORK, LAB_ACCESS, 4, relay->row->srtp };
+}
 
 static struct side core_side(const struct relay *relay)
 {
-	return relay->row->to_ipv6 ? (struct side){ "core", LAB_CORE_NETWORK_IPV6, LAB_CORE, 6 }
-				   : (struct side){ "core", LAB_CORE_NETWORK, LAB_CORE, 4 };
+	return relay->row->to_ipv6
+		       ? (struct side){ "core", LAB_CORE_NETWORK_IPV6, LAB_CORE, 6, false }
+		       : (struct side){ "core", LAB_CORE_NETWORK, LAB_CORE, 4, false };
 }
 
 static void add_realm(struct buffer *out, const struct lab *lab, const struct side *side)
@@ -45,7 +50,7 @@ static void add_realm(struct buffer *out, const struct lab *lab, const struct si
 static bool write_config(const struct relay *relay, const char *path, struct failure *failure)
 {
 	const char *folder = relay->lab.folder;
-	const struct side core = core_side(relay);
+	const struct side access = access_side(relay), core = core_side(relay);
 	char text[TEXT_SIZE];
 	struct buffer out = BUFFER_ON(text);
 
@@ -57,7 +62,7 @@ static bool write_config(const struct relay *relay, const char *path, struct fai
 		"\"pin_dir\": \"%s/pins\", \"state_dir\": \"%s/state\", "
 		"\"control_socket\": \"%s/control\", \"log_level\": \"warning\", \"realms\": [",
 		relay->row->slow_path ? "true" : "false", folder, folder, folder);
-	add_realm(&out, &relay->lab, &access_side);
+	add_realm(&out, &relay->lab, &access);
 	buffer_printf(&out, ", ");
 	add_realm(&out, &relay->lab, &core);
 	buffer_printf(&out, "]}");
@@ -79,19 +84,29 @@ static bool start(struct relay *relay, struct failure *failure)
 	       controller_await_gateway(relay->control, relay->process, failure);
 }
 
+static void add_media(struct buffer *out, const struct side *side, uint32_t flow, bool is_remote)
+{
+	if (side->srtp)
+		buffer_printf(out, " RTP/SAVP 8\n%s\n}", traffic_crypto_line(flow, is_remote).text);
+	else
+		buffer_printf(out, " RTP/AVP 8\n}");
+}
+
 /* Opens an Add and its stream. */
-static void add_reservation(struct buffer *out, const struct side *side)
+static void add_reservation(struct buffer *out, const struct side *side, uint32_t flow)
 {
 	buffer_printf(out,
 		      "A=ip/$/$/${M{ST=1{O{" PROPERTIES ",ds/dscp=%02X,ipdc/realm=\"%s\"},"
-		      "L{\nv=0\nc=IN IP%d $\nm=audio $ RTP/AVP 8\n}",
+		      "L{\nv=0\nc=IN IP%d $\nm=audio $",
 		      RELAY_DSCP, side->realm, side->ip_version);
+	add_media(out, side, flow, false);
 }
 
 static void add_remote(struct buffer *out, const struct side *side, uint32_t flow)
 {
-	buffer_printf(out, "R{\nv=0\nc=IN IP%d %s" LAB_PEER_HOST "\nm=audio %u RTP/AVP 8\n}",
-		      side->ip_version, side->network, traffic_phone_port(flow));
+	buffer_printf(out, "R{\nv=0\nc=IN IP%d %s" LAB_PEER_HOST "\nm=audio %u", side->ip_version,
+		      side->network, traffic_phone_port(flow));
+	add_media(out, side, flow, true);
 }
 
 /* TS 23.334 6.2.1: the offer reserves the core side; the answer configures it and adds the other.
@@ -99,13 +114,13 @@ static void add_remote(struct buffer *out, const struct side *side, uint32_t flo
 static bool connect_call(struct relay *relay, uint32_t flow, struct transport_address *destination,
 			 struct failure *failure)
 {
-	const struct side core = core_side(relay);
+	const struct side access = access_side(relay), core = core_side(relay);
 	struct controller_reply reply;
 	char text[TEXT_SIZE];
 	struct buffer action = BUFFER_ON(text);
 
 	buffer_printf(&action, "C=${");
-	add_reservation(&action, &core);
+	add_reservation(&action, &core, flow);
 	buffer_printf(&action, "}}}}");
 	if (!controller_request(relay->control, text, &reply, failure))
 		return false;
@@ -114,9 +129,9 @@ static bool connect_call(struct relay *relay, uint32_t flow, struct transport_ad
 	buffer_printf(&action, "C=%u{MF=%s{M{ST=1{", reply.context, reply.termination);
 	add_remote(&action, &core, flow);
 	buffer_printf(&action, "}}},");
-	add_reservation(&action, &access_side);
+	add_reservation(&action, &access, flow);
 	buffer_printf(&action, ",");
-	add_remote(&action, &access_side, flow);
+	add_remote(&action, &access, flow);
 	buffer_printf(&action, "}}}}");
 	return controller_request(relay->control, text, &reply, failure) &&
 	       relay_read_destination(reply.local, destination, failure);

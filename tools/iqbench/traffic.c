@@ -4,12 +4,17 @@
 #include <errno.h>
 #include <netinet/ip.h>
 #include <netinet/udp.h>
+#include <openssl/evp.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 enum {
 	SAMPLES = 160,
 	RTP_VERSION_2 = 0x80,
 	PAYLOAD_TYPE_PCMA = 8,
 	PCMA_SILENCE = 0xd5,
+	TAG_BYTES = 10,
+	KEY_AND_SALT_BYTES = 30,
 };
 
 struct frame {
@@ -22,9 +27,67 @@ struct frame {
 		uint32_t timestamp, ssrc;
 	} rtp;
 	uint8_t samples[SAMPLES];
+	uint8_t tag[TAG_BYTES]; /* only in SRTP */
 } __attribute__((packed));
 
-_Static_assert(sizeof(struct frame) == TRAFFIC_FRAME_BYTES, "a frame of G.711");
+_Static_assert(offsetof(struct frame, tag) == TRAFFIC_FRAME_BYTES, "a frame of G.711");
+
+static struct master_keys keys_of(uint32_t flow, bool from_phone)
+{
+	struct master_keys keys = { .suite = SUITE_AES_CM_128_HMAC_SHA1_80, .count = 1 };
+
+	memset(keys.keys[0].key_and_salt, 1 + from_phone, KEY_AND_SALT_BYTES);
+	memcpy(keys.keys[0].key_and_salt, &flow, sizeof(flow));
+	return keys;
+}
+
+struct crypto_line traffic_crypto_line(uint32_t flow, bool from_phone)
+{
+	const struct master_keys keys = keys_of(flow, from_phone);
+	struct crypto_line line;
+	const int length = snprintf(line.text, sizeof(line.text),
+				    "a=crypto:1 %s inline:", suite_describe(keys.suite)->name);
+
+	EVP_EncodeBlock((uint8_t *)line.text + length, keys.keys[0].key_and_salt,
+			KEY_AND_SALT_BYTES);
+	return line;
+}
+
+bool traffic_protect(struct traffic *traffic, struct failure *failure)
+{
+	traffic->senders = calloc(traffic->flow_count, sizeof(*traffic->senders));
+	if (!traffic->senders)
+		return fail(failure, "out of memory");
+	for (uint32_t flow = 0; flow < traffic->flow_count; flow++) {
+		const struct master_keys keys = keys_of(flow, true);
+
+		srtp_context_set_keys(&traffic->senders[flow], &keys);
+	}
+	return true;
+}
+
+void traffic_free(struct traffic *traffic)
+{
+	for (uint32_t flow = 0; traffic->senders && flow < traffic->flow_count; flow++)
+		srtp_context_clear(&traffic->senders[flow]);
+	free(traffic->senders);
+	free(traffic->destinations);
+}
+
+static size_t frame_bytes(const struct traffic *traffic)
+{
+	return TRAFFIC_FRAME_BYTES + (traffic->senders ? TAG_BYTES : 0);
+}
+
+static bool protect(struct srtp_context *sender, struct frame *frame)
+{
+	const size_t start = offsetof(struct frame, rtp);
+	struct secure_packet packet = { .data = (uint8_t *)frame + start,
+					.length = TRAFFIC_FRAME_BYTES - start,
+					.capacity = sizeof(*frame) - start };
+
+	return srtp_context_protect(sender, &packet) == SECURE_OK;
+}
 
 /* RFC 1071, over the frame from one offset to another. */
 static uint16_t checksum(const struct frame *frame, size_t start, size_t end, uint32_t sum)
@@ -38,19 +101,19 @@ static uint16_t checksum(const struct frame *frame, size_t start, size_t end, ui
 	return htons(~sum);
 }
 
-static struct frame common_frame(void)
+static struct frame common_frame(size_t bytes)
 {
 	const struct ether_addr from = lab_mac_address(LAB_PHONE), to = lab_mac_address(LAB_ACCESS);
 	struct frame frame = {
 		.ethernet.ether_type = htons(ETHERTYPE_IP),
 		.ip = { .version = 4,
 			.ihl = sizeof(struct iphdr) / 4,
-			.tot_len = htons(sizeof(frame) - offsetof(struct frame, ip)),
+			.tot_len = htons(bytes - offsetof(struct frame, ip)),
 			.frag_off = htons(IP_DF),
 			.ttl = IPDEFTTL,
 			.protocol = IPPROTO_UDP,
 			.saddr = inet_addr(LAB_ACCESS_NETWORK LAB_PEER_HOST) },
-		.udp.len = htons(sizeof(frame) - offsetof(struct frame, udp)),
+		.udp.len = htons(bytes - offsetof(struct frame, udp)),
 		.rtp = { .version = RTP_VERSION_2, .payload_type = PAYLOAD_TYPE_PCMA },
 	};
 
@@ -60,7 +123,7 @@ static struct frame common_frame(void)
 	return frame;
 }
 
-static void address_next_frame(struct traffic *traffic, struct frame *frame)
+static bool address_next_frame(struct traffic *traffic, struct frame *frame)
 {
 	const uint32_t flow = traffic->sent % traffic->flow_count;
 	const uint32_t sequence = traffic->sent++ / traffic->flow_count;
@@ -73,14 +136,17 @@ static void address_next_frame(struct traffic *traffic, struct frame *frame)
 	frame->rtp.sequence = htons(sequence);
 	frame->rtp.timestamp = htonl(sequence * SAMPLES);
 	frame->rtp.ssrc = htonl(flow + 1);
-	frame->udp.check = checksum(frame, offsetof(struct frame, ip.saddr), sizeof(*frame),
+	if (traffic->senders && !protect(&traffic->senders[flow], frame))
+		return false;
+	frame->udp.check = checksum(frame, offsetof(struct frame, ip.saddr), frame_bytes(traffic),
 				    IPPROTO_UDP + ntohs(frame->udp.len))
 				   ?: 0xffff;
+	return true;
 }
 
 bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure *failure)
 {
-	const struct frame common = common_frame();
+	const struct frame common = common_frame(frame_bytes(traffic));
 	struct frame frames[TRAFFIC_BURST];
 	struct iovec pieces[TRAFFIC_BURST];
 	struct mmsghdr messages[TRAFFIC_BURST];
@@ -88,8 +154,9 @@ bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure 
 	for (uint32_t sent = 0; sent < traffic->flow_count; sent += TRAFFIC_BURST) {
 		for (int i = 0; i < TRAFFIC_BURST; i++) {
 			frames[i] = common;
-			address_next_frame(traffic, &frames[i]);
-			pieces[i] = (struct iovec){ &frames[i], sizeof(frames[i]) };
+			if (!address_next_frame(traffic, &frames[i]))
+				return fail(failure, "cannot protect a packet");
+			pieces[i] = (struct iovec){ &frames[i], frame_bytes(traffic) };
 			messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[i],
 								     .msg_iovlen = 1 } };
 		}
