@@ -19,8 +19,10 @@ INLINE enum drop_reason check_source(const struct packet *packet)
 			? network && network != IPV4_LOOPBACK_NETWORK &&
 				  network < IPV4_FIRST_MULTICAST_NETWORK
 			: source->word[0] && bpf_ntohl(source->word[0]) >> 24 != IPV6_MULTICAST;
+	const bool is_our_own = source->word[3] == packet->destination.word[3] &&
+				ip_address_equal(source, &packet->destination);
 
-	return possible ? DROP_NONE : DROP_MALFORMED;
+	return possible && !is_our_own ? DROP_NONE : DROP_MALFORMED;
 }
 
 INLINE enum drop_reason filter_source(const struct packet *packet)

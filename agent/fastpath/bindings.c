@@ -20,6 +20,7 @@ static struct binding *find_slot(struct binding *table, const struct binding *ke
 			&table[binding_slot(&key->address, key->device, key->vlan, probe)];
 
 		if (slot->device == key->device && slot->vlan == key->vlan &&
+		    slot->port_low == key->port_low &&
 		    ip_address_equal(&slot->address, &key->address))
 			return slot;
 		if (!vacant && !in_use(slot))

@@ -20,7 +20,7 @@ void sender_init(struct sender *sender, const platform *on, const struct outlet 
 	sender->exchange = exchange;
 	sender->worker = worker;
 	sender->identification = arc4random();
-	sender->icmp_errors =
+	sender->too_big_errors = sender->other_errors =
 		(struct bucket){ .contract = (uint64_t)ICMP_ERRORS_PER_S << 32 | ICMP_ERROR_BURST };
 	sender->own = (platform){ .buffer = sender->own_buffer, .row = on->row, .maps = on->maps };
 }
@@ -38,12 +38,16 @@ static void answer(struct sender *sender, platform *on, const struct packet *pac
 		   enum icmp_error error, uint32_t detail)
 {
 	const struct outlet *outlet = &sender->outlet;
+	struct bucket *bucket =
+		error == ICMP_ERROR_TOO_BIG ? &sender->too_big_errors : &sender->other_errors;
 	__u64 cost_ns;
 
 	/* An error quotes the payload, and this one may have been decrypted. */
 	if (packet->payload_is_ours)
 		return;
-	if (!take_tokens(&sender->icmp_errors, 1, precise_time_ns(), &cost_ns)) {
+	if (on->start[0] & MAC_GROUP_BIT) /* RFC 1812 4.3.2.7, RFC 4443 2.4 */
+		return;
+	if (!take_tokens(bucket, 1, precise_time_ns(), &cost_ns)) {
 		count_event(on, COUNTER_ICMP_SUPPRESSED);
 		return;
 	}

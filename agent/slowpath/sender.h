@@ -8,7 +8,7 @@
 #include "slowpath/frame.h"
 
 enum {
-	ICMP_ERRORS_PER_S = 100, /* from each worker */
+	ICMP_ERRORS_PER_S = 100, /* from each worker: of "too big", and of the rest */
 	ICMP_ERROR_BURST = 50,
 };
 
@@ -26,7 +26,7 @@ struct sender {
 	struct exchange *exchange;
 	uint32_t worker;
 	uint32_t identification;
-	struct bucket icmp_errors;
+	struct bucket too_big_errors, other_errors; /* no flood may starve path MTU discovery */
 	platform own; /* for what a leg sends while the forwarder's buffer is in use */
 	_Alignas(64) uint8_t own_buffer[FRAME_BUFFER_BYTES];
 	_Alignas(64) uint8_t scratch[IP_ALIGNMENT + MAX_FRAME_BYTES];

@@ -169,3 +169,18 @@ Test(packets, marking_sets_or_copies_the_code_point_and_keeps_ecn)
 	RUN_TABLE(rows);
 }
 /* clang-format on */
+
+Test(packets, a_frame_from_our_own_address_is_dropped_and_a_broadcast_draws_no_icmp)
+{
+	struct rig *rig = rig_open();
+	struct frame broadcast = build_frame(&(struct datagram){ .hop_limit = 1 }, ARRIVING);
+
+	CONNECT(rig, ACCESS_4);
+	CONNECT(rig, ACCESS_6);
+	cr_assert_eq(DROP_OF(rig, .from = "198.51.100.1:5353"), DROP_MALFORMED);
+	cr_assert_eq(DROP_OF(rig, .ipv6 = true, .from = "[2001:db8:a::1]:5353"), DROP_MALFORMED);
+	memset(broadcast.bytes, 0xff, ETH_ALEN);
+	cr_assert_eq(rig_send_frame(rig, &broadcast)->drop, DROP_TTL_EXPIRED);
+	cr_assert_eq(rig->outcome.sent_count, 0);
+	rig_close(rig);
+}
