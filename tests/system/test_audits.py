@@ -174,9 +174,10 @@ def test_a_reply_too_large_for_udp_is_533_and_subtracts_nothing(controller, gate
     assert gateway.status()["contexts"] == 600
 
 
-def test_an_audit_that_asks_twice_is_answered_once(calls):
+def test_an_audit_that_asks_twice_is_answered_once(controller, calls):
     access, _ = calls.connect()
-    assert access.audit("M{TS{SI}},M,M").properties == access.audit("M").properties
+    action = access.action("AV", "AT{M{ST=1{O{MO}}},M,M}")  # which Erlang cannot write
+    assert controller.raw().exchange(f"T=1{{{action}}}").properties == access.audit("M").properties
 
 
 def test_a_partial_audit_in_an_add_does_not_hide_the_chosen_port(controller, gateway):
