@@ -200,7 +200,8 @@ static enum association_event take_up_service(struct machine *machine)
 	machine->registrations++;
 	machine->roster.last_in_charge = machine->roster.current;
 	machine->pause_ms = FIRST_PAUSE_MS;
-	h248_endpoint_limit_version(machine->endpoint, machine->version);
+	if (!machine->version_assumed)
+		h248_endpoint_limit_version(machine->endpoint, machine->version);
 	return resume_service(machine);
 }
 

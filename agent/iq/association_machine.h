@@ -89,6 +89,7 @@ struct machine {
 	uint64_t timer_ms; /* when EVENT_TIMER is due */
 	uint32_t pause_ms; /* the longest wait after the next round that fails */
 	uint32_t version;
+	bool version_assumed; /* the controller named none, so that of its requests is followed */
 	uint64_t registrations;
 	struct event_cause cause;
 	struct transport_address homes[CONFIG_MAX_HOMES]; /* of the peer last chosen */

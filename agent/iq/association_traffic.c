@@ -10,12 +10,11 @@ enum {
 static bool admit(void *argument, const struct h248_peer *peer)
 {
 	struct machine *machine = argument;
+	const struct controller *sender = roster_find(&machine->roster, &peer->address);
 
-	if (roster_is_current(&machine->roster, &peer->address.ip)) {
+	if (sender == machine->roster.current)
 		machine->heard_ms = machine_now_ms(machine);
-		return true;
-	}
-	if (roster_find(&machine->roster, &peer->address))
+	if (sender)
 		return true;
 	log_warning("ignored H.248 from %s, which is not in h248.controllers",
 		    transport_address_text(&peer->address).text);
@@ -48,15 +47,13 @@ static bool authorize(struct machine *machine, const struct h248_incoming *reque
 {
 	struct roster *roster = &machine->roster;
 
-	if (machine_obeys(machine)) {
-		machine->cause.sender = roster->current;
-		return roster_is_current(roster, &request->peer.address.ip) ||
+	machine->cause.sender = roster_find(roster, &request->peer.address);
+	if (machine_obeys(machine))
+		return machine->cause.sender == roster->current ||
 		       refuse(failure, H248_ERROR_UNAUTHORIZED_ENTITY,
 			      "the gateway is registered with %s",
 			      transport_address_text(&roster->peer).text);
-	}
 	/* TS 23.334 6.1.7: a controller may order a gateway that has not registered to do so. */
-	machine->cause.sender = roster_find(roster, &request->peer.address);
 	return (machine->cause.sender && is_only_root_service_change(request->transaction)) ||
 	       refuse(failure, H248_ERROR_NOT_REGISTERED,
 		      "the gateway has had no reply to its registration");
@@ -80,6 +77,9 @@ static void execute(void *argument, struct h248_incoming *incoming)
 				   .reply = incoming->reply,
 				   .max_reply_bytes = incoming->max_reply_bytes };
 
+	/* Version 1 is also how a ServiceChange is written, so it shows nothing. */
+	if (machine->version_assumed && incoming->version > 1 && machine_obeys(machine))
+		machine->version = incoming->version;
 	machine->running = incoming;
 	machine->user.execute(machine->user.user, &request);
 	machine->running = NULL;
@@ -163,18 +163,20 @@ bool machine_take_service_change(struct machine *machine, const struct h248_node
 
 /*
  * H.248.1 11.3: a reply without a Version accepts the offer. But a controller that writes a lower
- * version in the header, or that chose one before this outage, would not understand the offered
+ * version in its headers, or that chose one before this outage, would not understand the offered
  * one.
  */
-static uint32_t negotiated_version(const struct machine *machine, const struct h248_answer *answer)
+static void settle_version(struct machine *machine, const struct h248_answer *answer)
 {
 	const struct h248_node *version = service_change_result(answer->reply, H248_VERSION);
 
-	if (version)
-		return version->number;
-	if (answer->version > 1)
-		return answer->version;
-	return machine->change == CHANGE_COMMUNICATION_UP ? machine->version : H248_HIGHEST_VERSION;
+	if (version || answer->version > 1) {
+		machine->version = version ? version->number : answer->version;
+		machine->version_assumed = false;
+	} else if (machine->change != CHANGE_COMMUNICATION_UP) {
+		machine->version = H248_HIGHEST_VERSION;
+		machine->version_assumed = true;
+	}
 }
 
 static enum association_event judge_reply(struct machine *machine, const struct h248_answer *answer,
@@ -196,7 +198,7 @@ static enum association_event judge_reply(struct machine *machine, const struct 
 		return EVENT_ACCEPTED;
 	if (!check_registration_terms(answer->reply, machine->config, failure))
 		return EVENT_REFUSED;
-	machine->version = negotiated_version(machine, answer);
+	settle_version(machine, answer);
 	return EVENT_ACCEPTED;
 }
 
@@ -256,6 +258,22 @@ static void answered(void *argument, const struct h248_answer *answer)
 		machine->user.ready(machine->user.user);
 }
 
+/* Such an error names no transaction, but a registration is the only one under way. */
+static void rejected(void *argument, const struct h248_peer *peer, const struct h248_node *error)
+{
+	struct machine *machine = argument;
+
+	log_warning("controller %s rejected a message with error %u: %.*s",
+		    transport_address_text(&peer->address).text, error->number,
+		    SPAN_ARGS(error->value));
+	if (machine->state == STATE_REGISTERING &&
+	    transport_address_equal(&peer->address, &machine->roster.peer)) {
+		h248_endpoint_cancel(machine->endpoint, machine->change_id);
+		machine->change_id = 0;
+		machine_handle(machine, EVENT_REFUSED);
+	}
+}
+
 static void disconnected(void *argument, const struct h248_peer *peer)
 {
 	struct machine *machine = argument;
@@ -271,6 +289,7 @@ struct h248_user machine_endpoint_user(struct machine *machine)
 				   .answered = answered,
 				   .admit = admit,
 				   .is_urgent = is_urgent,
+				   .rejected = rejected,
 				   .trace = trace,
 				   .disconnected = disconnected,
 				   .user = machine };

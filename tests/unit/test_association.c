@@ -72,6 +72,18 @@ Test(association, the_reply_settles_the_version)
 	}
 }
 
+Test(association, a_controller_that_names_no_version_is_notified_in_that_of_its_requests)
+{
+	struct rig *rig = rig_open(ONE_CONTROLLER);
+
+	rig_deliver(rig, PRIMARY, "!/1 <alg> P=%u{" ACCEPTED "}",
+		    rig_expect(rig, PRIMARY, REGISTER));
+	rig_ask(rig, PRIMARY, AUDIT, DONE);
+	rig_notify(rig);
+	rig_expect(rig, PRIMARY, "!/2 ");
+	rig_close(rig);
+}
+
 Test(association, a_refusal_moves_on_to_the_next_controller)
 {
 	static const char *const refusals[] = { "ER=406{}",
@@ -88,6 +100,20 @@ Test(association, a_refusal_moves_on_to_the_next_controller)
 		rig_expect(rig, SECONDARY, REGISTER);
 		rig_close(rig);
 	}
+}
+
+Test(association, an_error_for_the_whole_message_is_a_refusal_only_of_a_registration)
+{
+	struct rig *rig = rig_open(TWO_CONTROLLERS);
+
+	rig_expect(rig, PRIMARY, REGISTER);
+	rig_deliver(rig, SECONDARY, "!/1 <alg> ER=400{}");
+	sent_expect_nothing(&rig->sent);
+	rig_deliver(rig, PRIMARY, "!/1 <alg> ER=406{}");
+	rig_answer(rig, SECONDARY, REGISTER, ACCEPTED);
+	rig_deliver(rig, SECONDARY, "!/1 <alg> ER=400{}");
+	rig_expect_state(rig, "registered");
+	rig_close(rig);
 }
 
 Test(association, failed_rounds_are_spaced_ever_wider_up_to_a_limit)
@@ -137,6 +163,19 @@ Test(association, only_the_controller_in_charge_is_obeyed_from_whatever_port)
 	cr_assert_eq(h248_endpoint_counters(rig->machine.endpoint).strangers, 1);
 	cr_assert_eq(rig->runs, 0);
 	rig_ask(rig, "192.0.2.2:5555", AUDIT, DONE);
+	rig_close(rig);
+}
+
+Test(association, a_standby_on_the_same_host_ends_no_call_and_hides_no_silence)
+{
+	struct rig *rig = rig_registered("\"controllers\": [\"" PRIMARY "\", \"192.0.2.2:2946\"]");
+
+	machine_watch_silence(&rig->machine, (struct silence_watch){ 44, 300 });
+	rig_pass(rig, 299);
+	rig_ask(rig, "192.0.2.2:2946", CHANGE("MT=RS,RE=901"), "ER=504");
+	cr_assert_eq(rig->releases, 0);
+	rig_pass(rig, 1);
+	rig_expect(rig, PRIMARY, "it/ito");
 	rig_close(rig);
 }
 
