@@ -71,5 +71,5 @@ test:
 clean:
 	$(RM) -r $(BUILD)
 
-include $(wildcard tools/*.mk tools/*/*.mk tests/*/*.mk)
+include $(wildcard plugins/*/*.mk tools/*.mk tools/*/*.mk tests/*/*.mk)
 -include $(wildcard $(BUILD)/*.d $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)

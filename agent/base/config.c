@@ -64,6 +64,12 @@ static const struct config_key ice_keys[] = {
 	{ 0 },
 };
 
+static const struct config_key transcoding_keys[] = {
+	{ CONFIG_KEY(config_transcoding, plugin_dir, config_read_string) },
+	{ CONFIG_NUMBER(config_transcoding, capacity_percent, 70, 0, 100) },
+	{ 0 },
+};
+
 const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, h248, config_read_object), .members = config_h248_keys,
 	  .example = "{ \"mid\": \"<agw1.example.net>\", \"listen\": \"192.0.2.1:2944\", "
@@ -77,6 +83,8 @@ const struct config_key config_keys[] = {
 	  .fallback = "{}" },
 	{ CONFIG_KEY(config, dtls, config_read_object), .members = dtls_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, ice, config_read_object), .members = ice_keys, .fallback = "{}" },
+	{ CONFIG_KEY(config, transcoding, config_read_object), .members = transcoding_keys,
+	  .fallback = "{}" },
 	{ CONFIG_KEY(config, pin_dir, config_read_string), .fallback = "\"/sys/fs/bpf/iqgate\"" },
 	{ CONFIG_KEY(config, state_dir, config_read_string), .fallback = "\"/run/iqgate/state\"" },
 	{ "control_socket", config_read_string, offsetof(struct config, control_socket),

@@ -137,12 +137,18 @@ struct config_ice {
 	uint32_t consent_timeout_s;
 };
 
+struct config_transcoding {
+	char plugin_dir[CONFIG_PATH_SIZE]; /* empty for the usual folders */
+	uint32_t capacity_percent;	   /* of the workers' CPU */
+};
+
 struct config {
 	struct config_h248 h248;
 	struct config_media media;
 	struct config_capacity capacity;
 	struct config_dtls dtls;
 	struct config_ice ice;
+	struct config_transcoding transcoding;
 	struct config_realm realms[CONFIG_MAX_REALMS];
 	struct config_address addresses[CONFIG_MAX_ADDRESSES];
 	uint16_t realm_count, address_count;
