@@ -288,7 +288,9 @@ bool devices_update(struct devices *devices, struct layout *layout, struct failu
 		struct device_state *state = find_state(devices, layout->devices[i].link->index);
 
 		layout->devices[i].binding_flags = binding_flags(devices, state);
-		provide_sockets(devices, state);
+		/* Waiting for a busy queue takes long, so only the patrol tries that again. */
+		if (!state->no_sockets.text[0])
+			provide_sockets(devices, state);
 		report(devices, state);
 	}
 	return true;

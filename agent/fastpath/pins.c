@@ -3,10 +3,12 @@
 #include <bpf/bpf.h>
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <linux/magic.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -47,6 +49,20 @@ static bool make_folders(const char *path, struct failure *failure)
 	return true;
 }
 
+static bool lock_folder(struct pins *pins, struct failure *failure)
+{
+	const char *path = pins->path;
+
+	pins->lock = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	if (pins->lock < 0)
+		return fail(failure, "pin_dir: cannot open %s: %s", path, strerror(errno));
+	if (!flock(pins->lock, LOCK_EX | LOCK_NB) || errno != EWOULDBLOCK)
+		return true;
+	close(pins->lock);
+	*pins = (struct pins){ 0 };
+	return fail(failure, "pin_dir: another iqgate is using %s; give each its own", path);
+}
+
 bool pins_open(struct pins *pins, const char *path, struct failure *failure)
 {
 	*pins = (struct pins){ 0 };
@@ -56,15 +72,16 @@ bool pins_open(struct pins *pins, const char *path, struct failure *failure)
 		return false;
 	if (!make_folders(path, failure))
 		return false;
-	pins->path = path;
-	if (on_bpf_file_system(path))
-		return true;
-	pins->mounted = mount_at(path, failure);
-	return pins->mounted;
+	*pins = (struct pins){ .path = path, .lock = -1 };
+	if (!on_bpf_file_system(path) && !(pins->mounted = mount_at(path, failure)))
+		return false;
+	return lock_folder(pins, failure);
 }
 
 void pins_close(struct pins *pins)
 {
+	if (pins->path && pins->lock >= 0)
+		close(pins->lock);
 	if (pins->mounted)
 		umount2(pins->path, MNT_DETACH);
 	if (pins->path)

@@ -5,10 +5,11 @@
 
 struct pins {
 	const char *path;
+	int lock;     /* on the folder; open while `path` is set */
 	bool mounted; /* the file system is ours, and holds nothing else */
 };
 
-/* Makes the folder, and mounts a BPF file system if it is on none. `path` is borrowed. */
+/* Makes and locks the folder, on a new BPF file system if it is on none. `path` is borrowed. */
 bool pins_open(struct pins *pins, const char *path, struct failure *failure);
 
 /* Removes the folder if it is empty. */

@@ -62,7 +62,8 @@ void exchange_free(struct exchange *exchange)
 {
 	if (!exchange)
 		return;
-	for (uint32_t pair = 0; exchange->files && pair < exchange->pair_count; pair++)
+	for (uint32_t pair = 0; exchange->files && exchange->owners && pair < exchange->pair_count;
+	     pair++)
 		exchange_remove_leg(exchange, 2 * pair);
 	for (uint32_t i = 0; i < exchange->worker_count; i++) {
 		for_each_letter(letter, &exchange->orders[i])

@@ -7,10 +7,10 @@
 #include "bpf/stamp.h"
 
 struct forwarder {
-	platform on;
+	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
 	struct leg_table legs;
 	struct sender sender;
-	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
+	platform on;
 };
 
 struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct outlet *outlet,

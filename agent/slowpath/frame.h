@@ -1,13 +1,14 @@
 /* The frame in a worker's private buffer: making one around a payload, and changing its payload. */
 #pragma once
 
+#include "base/macros.h"
 #include "bpf/packet.h"
 #include "slowpath/ip_header.h"
 
 enum {
 	IP_ALIGNMENT = 2, /* a frame that starts here has its IP header on a multiple of four */
 	HEADROOM_BYTES = 64 + IP_ALIGNMENT,
-	FRAME_BUFFER_BYTES = HEADROOM_BYTES + MAX_FRAME_BYTES,
+	FRAME_BUFFER_BYTES = roundup(HEADROOM_BYTES + MAX_FRAME_BYTES, 64),
 	IP_MAX_LENGTH = 0xffff,
 };
 

@@ -29,7 +29,7 @@ struct sender {
 	struct bucket too_big_errors, other_errors; /* no flood may starve path MTU discovery */
 	platform own; /* for what a leg sends while the forwarder's buffer is in use */
 	_Alignas(64) uint8_t own_buffer[FRAME_BUFFER_BYTES];
-	_Alignas(64) uint8_t scratch[IP_ALIGNMENT + MAX_FRAME_BYTES];
+	_Alignas(64) uint8_t scratch[FRAME_BUFFER_BYTES];
 };
 
 /* What a leg sends by itself. It counts in no flow's statistics. */

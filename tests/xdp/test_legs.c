@@ -286,7 +286,7 @@ Test(legs, a_check_is_answered_the_way_it_came_and_opens_the_leg_to_its_source)
 
 static void note_order(void *log, uint32_t flow, const struct leg_order *order)
 {
-	strcat(log, (char[]){ (char)('0' + flow), (char)(order ? order->plan.dscp : '-'), '\0' });
+	buffer_printf(log, "%u%c", flow, order ? order->plan.dscp : '-');
 }
 
 Test(exchange, a_newer_order_overtakes_an_older_one_but_never_a_removal)
@@ -298,11 +298,12 @@ Test(exchange, a_newer_order_overtakes_an_older_one_but_never_a_removal)
 		{ .flow = 2, .dscp = 'c' },
 		{ .flow = 4, .dscp = 'd', .context_id = 1 },
 	};
-	char log[16] = "";
+	char text[16];
+	struct buffer log = BUFFER_ON(text);
 
 	for (size_t i = 0; i < ARRAY_SIZE(plans); i++)
 		cr_assert(exchange_set_leg(exchange, &plans[i], &(struct leg_routes){}));
-	exchange_take_orders(exchange, 0, note_order, log);
-	cr_assert_str_eq(log, "2c4-4d");
+	exchange_take_orders(exchange, 0, note_order, &log);
+	cr_assert_str_eq(text, "2c4-4d");
 	exchange_free(exchange);
 }
