@@ -21,8 +21,6 @@ enum {
 	BINDING_BITS = 13,
 	BINDING_SLOTS = 1 << BINDING_BITS,
 	BINDING_PROBES = 16,
-	FLOW_BITS = 22,
-	ADDRESS_BITS = 32 - FLOW_BITS,
 	MAX_CONTEXTS_CROSSED = 4, /* by one packet; a call between two of our phones takes two */
 	PEAK_BUCKET_PACKET_BYTES = 1500,
 	MAX_WORKERS = 32, /* `drops` and `counters` have a row for each, after those of the CPUs */
@@ -120,9 +118,9 @@ struct flow_rule {
 	__u16 filter_port_low, filter_port_high;
 	__be16 source_port, destination_port;
 	__u32 next_hop;
-	__u32 flags;
-	__u32 peer_flow : FLOW_BITS;	     /* the flow of the port that sends */
-	__u32 source_address : ADDRESS_BITS; /* index into `addresses` */
+	__u32 peer_flow;      /* the flow of the port that sends */
+	__u16 source_address; /* index into `addresses` */
+	__u16 flags;
 	__u8 filter_bits;
 	__u8 dscp;
 	__u8 refusal; /* the drop reason, when packets get no further than the latch */

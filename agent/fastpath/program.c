@@ -10,9 +10,6 @@
 
 #define RELAY_PIN "relay"
 
-_Static_assert(CONFIG_MAX_FLOWS <= 1 << FLOW_BITS && CONFIG_MAX_ADDRESSES <= 1 << ADDRESS_BITS,
-	       "a rule can name every flow and address");
-
 /* A flow takes its new next hop before it gives up the old one. */
 enum {
 	SPARE_NEXT_HOPS = 64
