@@ -176,6 +176,8 @@ bool agent_run(const struct config *config, struct failure *failure)
 	bool ran;
 
 	raise_file_limit();
+	/* A core file would hold every call's keys. */
+	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
 	ran = lock_state(&agent, failure) &&
 	      (agent.certificate = certificate_open(&config->dtls, failure)) &&
 	      open_loop(&agent, failure) && open_modules(&agent, failure) &&

@@ -202,6 +202,7 @@ bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pa
 	if (!ports_take(calls->ports, &wanted, calls->draft->id))
 		return false;
 	stream->ports = wanted;
+	stream->leg_serial = ++calls->draft->last_leg_serial;
 	for (int kind = RTP; kind < COMPONENTS; kind++) {
 		struct component *component = &stream->components[kind];
 
@@ -209,6 +210,7 @@ bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pa
 		component->latching.waiting |= component->latching.learnt;
 		component->latching.learnt = false;
 		component->selected.port = 0;
+		component->consent_lost = false;
 		component->counted = (struct flow_counts){ 0 };
 		flow_table_clear(&calls->store, port_pair_flow(calls->config, wanted) + kind);
 	}

@@ -10,7 +10,8 @@
 
 enum {
 	MAX_CONTEXT_STREAMS = MAX_TERMINATIONS * MAX_STREAMS,
-	MAX_EVENTS = 12, /* armed on one termination */
+	MAX_EVENTS = 12,	  /* armed on one termination */
+	MAX_REMEMBERED_KEYS = 24, /* in one context */
 	MAX_SDP_BYTES = 8192,
 	TERMINATION_NAME_SIZE = 65,
 };
@@ -111,10 +112,17 @@ struct port_pair {
 	uint16_t port;
 };
 
+enum protocol_class {
+	PROTOCOL_OPAQUE, /* `-` or `udp`: it may be either of the others */
+	PROTOCOL_PLAIN,
+	PROTOCOL_PROTECTED,
+};
+
 /* What the gateway acts on in a Local or Remote descriptor, beside the addresses. */
 struct description {
 	const char *sdp; /* NULL if there is none */
 	uint32_t kbit_per_s;
+	enum protocol_class protocol;
 	bool is_rtp;
 	bool rtcp_mux;
 	bool protected; /* it has keys, a fingerprint or ICE */
@@ -124,7 +132,7 @@ struct description {
 
 /* What signals have told a stream's leg to do. A counter is raised to have a thing done again. */
 struct stream_orders {
-	bool dtls_client, dtls_released;
+	bool dtls_client, dtls_released, dtls_up;
 	bool dtls_ended; /* by failure or by the peer, so that establishing needs a new association
 			  */
 	bool controlling, consent;
@@ -138,8 +146,10 @@ struct stream {
 	uint8_t termination; /* its slot in the context */
 	bool rtcp;
 	bool send_before_latch;
-	bool secured, uses_dtls, uses_ice;
+	bool secured, was_secured, uses_dtls, uses_ice;
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
+	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
+	uint32_t leg_serial;	      /* new with each pair of ports */
 	struct port_pair ports;
 	struct local_control control;
 	struct description local, remote;
@@ -212,6 +222,12 @@ struct termination {
 	struct events events;
 };
 
+/* A sending key that a leg has had. Only that leg knows which of its indexes are spent. */
+struct used_key {
+	uint32_t digest;
+	uint32_t leg_serial;
+};
+
 /* A stored context ends after its last stream; only a draft has room for all. */
 struct context {
 	uint32_t id;
@@ -219,6 +235,9 @@ struct context {
 	bool emergency;
 	struct topology topology;
 	struct termination terminations[MAX_TERMINATIONS];
+	uint32_t last_leg_serial;
+	uint32_t used_key_count; /* the oldest give way */
+	struct used_key used_keys[MAX_REMEMBERED_KEYS];
 	uint32_t stream_count;
 	struct stream streams[];
 };

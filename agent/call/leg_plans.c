@@ -30,8 +30,9 @@ static void order_security(const struct stream *stream, struct secure_settings *
 		secure->role = SECURE_ROLE_CLIENT;
 	secure->rtcp_association &= stream->rtcp;
 	secure->association = orders->dtls_association;
-	secure->released = orders->dtls_released ||
-			   (stream->control.block_tls.value && secure->role != SECURE_ROLE_CLIENT);
+	secure->released =
+		orders->dtls_released || (stream->control.block_tls.value && !orders->dtls_up &&
+					  secure->role != SECURE_ROLE_CLIENT);
 }
 
 static void order_ice(const struct config *config, const struct stream *stream,

@@ -264,6 +264,18 @@ static void plan_header(const struct config *config, const struct stream *exit,
 		rule->flags |= RULE_PEER_SECURED | RULE_SLOW_PATH;
 }
 
+/* Whether relaying would put clear text where the far end expects protection. */
+static bool lacks_keys(const struct stream *stream, const struct stream *exit)
+{
+	const enum protocol_class arriving =
+		stream->secured ? PROTOCOL_PLAIN : stream->local.protocol;
+
+	if (exit->secured || (exit->local.protocol != PROTOCOL_PROTECTED &&
+			      exit->remote.protocol != PROTOCOL_PROTECTED))
+		return false;
+	return arriving == PROTOCOL_PLAIN || (arriving == PROTOCOL_OPAQUE && exit->was_secured);
+}
+
 static enum drop_reason plan_departure(const struct config *config, const struct stream *stream,
 				       const struct stream *exit, enum component_kind kind,
 				       struct flow_rule *rule)
@@ -283,10 +295,14 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 
 	if (!gates_are_open(stream, exit))
 		return DROP_GATE_CLOSED;
+	if (lacks_keys(stream, exit))
+		return DROP_NO_KEY;
+	if (!destination.port && follows_ice(exit, port))
+		return DROP_NO_CONSENT;
 	if (waiting)
 		rule->flags |= RULE_PEER_LATCHING;
 	if (!destination.port)
-		return waiting || follows_ice(exit, port) ? DROP_NOT_LATCHED : DROP_NO_REMOTE;
+		return waiting ? DROP_NOT_LATCHED : DROP_NO_REMOTE;
 	return DROP_NONE;
 }
 

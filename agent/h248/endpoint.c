@@ -46,7 +46,7 @@ struct h248_endpoint *h248_endpoint_create(const struct h248_options *options,
 	endpoint->acknowledge_all = options->acknowledge_all && !carrier->reliable;
 	endpoint->highest_version = H248_HIGHEST_VERSION;
 	endpoint->mid = strdup(options->mid);
-	endpoint->text = malloc(carrier->max_message_bytes + 1);
+	endpoint->text = calloc(1, carrier->max_message_bytes + 1);
 	h248_endpoint_set_timers(endpoint, &options->timers);
 	memcpy(endpoint->random_state, &options->seed, sizeof(endpoint->random_state));
 	request_queue_init(&endpoint->queue, OR_DEFAULT(limits, default_limits, waiting_requests),
@@ -78,6 +78,8 @@ void h248_endpoint_destroy(struct h248_endpoint *endpoint)
 	hash_destroy(&endpoint->outgoing.by_id);
 	h248_arena_destroy(&endpoint->reply);
 	h248_arena_destroy(&endpoint->decoded);
+	if (endpoint->text)
+		explicit_bzero(endpoint->text, strlen(endpoint->text));
 	free(endpoint->text);
 	free(endpoint->mid);
 	free(endpoint);
@@ -85,7 +87,10 @@ void h248_endpoint_destroy(struct h248_endpoint *endpoint)
 
 struct buffer endpoint_begin_message(struct h248_endpoint *endpoint, uint32_t version)
 {
-	struct buffer out = buffer_on(endpoint->text, endpoint->carrier.max_message_bytes + 1);
+	struct buffer out;
+
+	explicit_bzero(endpoint->text, strlen(endpoint->text));
+	out = buffer_on(endpoint->text, endpoint->carrier.max_message_bytes + 1);
 
 	h248_encode_header(&out, version, span_of(endpoint->mid), endpoint->style);
 	return out;

@@ -103,7 +103,7 @@ static void give_up_waiting(struct h248_endpoint *endpoint, struct waiting_reque
 		    request->pendings);
 	request_queue_remove(&endpoint->queue, request);
 	answer_waiting(endpoint, request, encode_refusal(endpoint, request, &failure), now_ms);
-	free(request);
+	waiting_request_free(request);
 }
 
 static void send_pending(struct h248_endpoint *endpoint, struct waiting_request *request,
@@ -323,7 +323,7 @@ bool incoming_run(struct h248_endpoint *endpoint, uint64_t now_ms)
 	if (!request)
 		return false;
 	execute(endpoint, request, now_ms);
-	free(request);
+	waiting_request_free(request);
 	return true;
 }
 
@@ -340,7 +340,7 @@ void incoming_clear(struct h248_endpoint *endpoint)
 	for (struct waiting_request *request; (request = request_queue_first(&endpoint->queue));) {
 		request_queue_remove(&endpoint->queue, request);
 		reply_cache_remove(&endpoint->cache, request->remembered);
-		free(request);
+		waiting_request_free(request);
 	}
 }
 

@@ -219,6 +219,7 @@ static void take_part(struct sctp *sctp, sctp_assoc_t association, size_t length
 	else if (peer)
 		link_receive(sctp->link, &(struct h248_peer){ .address = peer->address },
 			     (struct span){ sctp->message, sctp->length });
+	explicit_bzero(sctp->message, sctp->length);
 	sctp->length = 0;
 	sctp->too_large = false;
 }

@@ -78,6 +78,7 @@ static bool receive(struct udp *udp, int descriptor)
 					destination_of(&message) };
 
 	link_receive(udp->link, &peer, (struct span){ udp->datagram, length });
+	explicit_bzero(udp->datagram, length);
 	return true;
 }
 

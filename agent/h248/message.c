@@ -13,14 +13,23 @@ bool h248_arena_init(struct h248_arena *arena, size_t size)
 	return memory;
 }
 
+/* SDP may hold keys, so what is given up is wiped. */
+void h248_arena_rewind(struct h248_arena *arena, size_t used)
+{
+	if (arena->used > used)
+		explicit_bzero(arena->memory + used, arena->used - used);
+	arena->used = used;
+}
+
 void h248_arena_reset(struct h248_arena *arena)
 {
-	arena->used = 0;
+	h248_arena_rewind(arena, 0);
 	arena->exhausted = false;
 }
 
 void h248_arena_destroy(struct h248_arena *arena)
 {
+	h248_arena_reset(arena);
 	free(arena->memory);
 	*arena = (struct h248_arena){ 0 };
 }

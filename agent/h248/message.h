@@ -87,6 +87,7 @@ struct h248_arena {
 
 bool h248_arena_init(struct h248_arena *arena, size_t size);
 void h248_arena_reset(struct h248_arena *arena);
+void h248_arena_rewind(struct h248_arena *arena, size_t used); /* to an earlier `used` */
 void h248_arena_destroy(struct h248_arena *arena);
 struct span h248_copy(struct h248_arena *arena, struct span text);
 struct span h248_printf(struct h248_arena *arena, const char *format, ...) PRINTF_LIKE(2);

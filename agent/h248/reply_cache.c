@@ -21,7 +21,7 @@ void reply_cache_destroy(struct reply_cache *cache)
 {
 	for (struct remembered *old = TAILQ_FIRST(&cache->answered), *next; old; old = next) {
 		next = TAILQ_NEXT(old, by_age);
-		free(old->reply);
+		reply_cache_drop_reply(cache, old);
 		free(old);
 	}
 	hash_destroy(&cache->index);
@@ -62,6 +62,8 @@ struct remembered *reply_cache_add(struct reply_cache *cache, uint64_t key, uint
 void reply_cache_drop_reply(struct reply_cache *cache, struct remembered *remembered)
 {
 	cache->bytes -= remembered->reply_length;
+	if (remembered->reply)
+		explicit_bzero(remembered->reply, remembered->reply_length); /* it may echo a key */
 	free(remembered->reply);
 	remembered->reply = NULL;
 	remembered->reply_length = 0;

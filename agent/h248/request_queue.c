@@ -155,3 +155,9 @@ void request_queue_remove(struct request_queue *queue, struct waiting_request *r
 	queue->count--;
 	queue->bytes -= request->bytes;
 }
+
+void waiting_request_free(struct waiting_request *request)
+{
+	explicit_bzero(request, request->bytes);
+	free(request);
+}

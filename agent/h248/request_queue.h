@@ -53,3 +53,6 @@ void request_queue_postpone(struct request_queue *queue, struct waiting_request 
 
 /* The request is then the caller's to free(). */
 void request_queue_remove(struct request_queue *queue, struct waiting_request *request);
+
+/* For a request that has left the queue. It may hold keys, so it is wiped. */
+void waiting_request_free(struct waiting_request *request);

@@ -219,7 +219,7 @@ static bool run_in_context(struct action *action, struct command *command, struc
 	if (!(audit ? accepted : conclude(command, accepted)))
 		return false;
 	if (merged)
-		command->arena->used = arena_used;
+		h248_arena_rewind(command->arena, arena_used);
 	for (size_t i = 0; !merged && i < count; i++)
 		h248_append(reply_for(action, command->context->id), replies[i]);
 	return true;

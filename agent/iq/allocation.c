@@ -62,7 +62,8 @@ static bool take(const struct command *command, struct stream *stream, int famil
 		address = survey.emptiest;
 	if (address < 0 || command->gateway->bearers.unusable[address])
 		return command_refuse(command, H248_ERROR_NO_RESOURCES,
-				      "the %s address of realm %s is down", version, realm);
+				      "the %s address of realm %s is down, or still tentative",
+				      version, realm);
 	if (!allocation_permitted(command, survey.usable.free, survey.usable.pairs))
 		return command_refuse(command, H248_ERROR_NO_RESOURCES,
 				      "realm %s has no free %s ports%s", realm, version,

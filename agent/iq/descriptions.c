@@ -37,11 +37,20 @@ static uint32_t kbit_per_s(const struct sdp *sdp)
 /* Of the alternative that is in use. */
 static void summarize(const struct sdp *sdp, struct description *description)
 {
-	description->has_ice = ice_is_described(sdp);
+	description->has_ice = sdp_find_attribute(sdp, "ice-ufrag", NULL);
+	description->protocol = formats_protocol_class(sdp->protocol);
 	description->is_rtp = sdp_protocol_is_rtp(sdp->protocol);
 	description->rtcp_mux = sdp->rtcp_mux || sdp_find_attribute(sdp, "rtcp-mux-only", NULL);
 	description->no_rtcp_bandwidth = is_zero(&sdp->bandwidths[SDP_BANDWIDTH_RS]) &&
 					 is_zero(&sdp->bandwidths[SDP_BANDWIDTH_RR]);
+}
+
+/* A leg has one protection, that of the first alternative, so it can honour no other. */
+static bool is_reserved_too(const struct reading *reading, const struct sdp *sdp)
+{
+	return reading->stream->control.reserved_group.value && !reading->description.protected &&
+	       !protection_is_described(sdp) &&
+	       formats_protocol_class(sdp->protocol) == reading->description.protocol;
 }
 
 /* H.248.1 7.1.8: keeps the first alternative that works, or under ReservedGroup all that do. */
@@ -61,7 +70,7 @@ static bool read_alternatives(struct reading *reading, const struct h248_node *n
 
 		reading->offered++;
 		reading->scratch = buffer_on(reading->scratch.data, reading->scratch.size);
-		if ((reading->kept && !reading->stream->control.reserved_group.value) ||
+		if ((reading->kept && !is_reserved_too(reading, &sdp)) ||
 		    !formats_accept(command, reading->stream, &sdp) || !take(reading, &sdp))
 			continue;
 		reading->kept++;
@@ -135,7 +144,8 @@ static bool take_remote(struct reading *reading, struct sdp *sdp)
 	if (!reading->kept) {
 		reading->stream->components[RTP].remote = rtp;
 		reading->stream->components[RTCP].remote = rtcp;
-		reading->new_association = protection_meet_remote(reading->stream, sdp);
+		reading->new_association =
+			protection_meet_change(reading->stream, &reading->stream->remote, sdp);
 		summarize(sdp, &reading->description);
 	}
 	return true;
@@ -154,6 +164,7 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 	const struct command *command = reading->command;
 	struct stream *stream = reading->stream;
 	const struct transport_address *remote = &stream->components[RTP].remote;
+	const uint32_t leg_serial = stream->leg_serial;
 	const struct ip_address *advertised;
 
 	/* TS 23.334 5.9: RTCP takes the next port, on the same address. */
@@ -186,9 +197,14 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 		sdp->rtcp_port = sdp_port_of(stream->ports.port + 1);
 	if (sdp->rtcp_address.presence != SDP_ABSENT)
 		sdp->rtcp_address = sdp->address;
-	return protection_complete_local(command, stream, reading->new_association, sdp,
-					 &reading->scratch) &&
-	       formats_check_chosen(command, sdp);
+	/* RFC 8842 5.5: new ports mean a new association too. */
+	reading->new_association |= stream->leg_serial != leg_serial;
+	if (!protection_complete_local(command, stream, reading->new_association, sdp,
+				       &reading->scratch))
+		return false;
+	if (!reading->kept && !reading->new_association && stream->remote.sdp)
+		protection_meet_change(stream, &stream->local, sdp);
+	return formats_check_chosen(command, sdp);
 }
 
 static void add_to_reply(const struct command *command, struct h248_node *reply,
@@ -230,7 +246,7 @@ static bool check_families(const struct command *command, const struct stream *s
 {
 	const struct ip_address *local = &command->config->addresses[stream->ports.address].local;
 
-	if (stream->local.has_ice && stream->remote.has_ice)
+	if (stream->local.protected && stream->remote.has_ice)
 		return true;
 	for (int kind = RTP; stream->ports.port && kind < COMPONENTS; kind++) {
 		const struct transport_address *remote = &stream->components[kind].remote;

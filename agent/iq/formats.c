@@ -39,6 +39,13 @@ static bool carries_protocol(struct span protocol)
 	       is_listed(OPAQUE_PROTOCOLS, protocol);
 }
 
+enum protocol_class formats_protocol_class(struct span protocol)
+{
+	if (is_listed(PLAIN_PROTOCOLS, protocol))
+		return PROTOCOL_PLAIN;
+	return is_listed(PROTECTED_PROTOCOLS, protocol) ? PROTOCOL_PROTECTED : PROTOCOL_OPAQUE;
+}
+
 static bool is_codec(const struct sdp_format *format)
 {
 	return format->payload_type != SDP_NO_PAYLOAD_TYPE &&

@@ -7,6 +7,8 @@
 /* Fails for a description that cannot be carried. Trims one that can to what is reserved. */
 bool formats_accept(const struct command *command, const struct stream *stream, struct sdp *sdp);
 
+enum protocol_class formats_protocol_class(struct span protocol);
+
 /* Fails if an attribute still has `$` for its value. */
 bool formats_check_chosen(const struct command *command, const struct sdp *sdp);
 

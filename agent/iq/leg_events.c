@@ -3,11 +3,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "call/plan.h"
 #include "iq/gateway.h"
 #include "iq/notifier.h"
 
 /* Room for every call to fail at once, with some to spare for a small gateway. */
 #define MAX_OBSERVATIONS(config) ((config)->capacity.max_contexts + 1000)
+
+/* So that one peer cannot fill the queue. Failures are rare, and always get in. */
+#define MAX_STREAM_OBSERVATIONS 8
 
 static void observe(struct observed *parameter, const char *name, const char *value)
 {
@@ -46,15 +50,16 @@ static bool take_ice(const struct ice_event *event, struct stream *stream,
 	case ICE_CONSENT_LOST:
 		component->consent_lost = true;
 		observation->kind = EVENT_CONSENT_LOST;
-		return !stream->components[!event->component].consent_lost;
+		return plan_sends_muxed(stream) ||
+		       !stream->components[!event->component].consent_lost;
 	case ICE_PEER_REFLEXIVE:
 		observation->kind = EVENT_PEER_REFLEXIVE;
 		observe(observation->parameters, "can", event->candidate);
-		return true;
+		return stream->waiting_observations < MAX_STREAM_OBSERVATIONS / 2;
 	default:
 		observation->kind = EVENT_CHECK_RESULT;
 		observe_pairs(event, observation);
-		return true;
+		return stream->waiting_observations < MAX_STREAM_OBSERVATIONS;
 	}
 }
 
@@ -63,7 +68,8 @@ static bool take_security(const struct leg_event *event, const char *name, struc
 {
 	const char *reason = event->reason ? event->reason : "unknown";
 
-	stream->orders.dtls_ended = event->kind != LEG_SECURED;
+	stream->orders.dtls_up = event->kind == LEG_SECURED;
+	stream->orders.dtls_ended = !stream->orders.dtls_up;
 	if (event->kind == LEG_SECURITY_FAILED) {
 		log_warning("%s stream %u: DTLS failed: %s", name, stream->id, reason);
 		observation->kind = EVENT_CAUSE;
@@ -73,10 +79,11 @@ static bool take_security(const struct leg_event *event, const char *name, struc
 	}
 	observation->kind = event->kind == LEG_SECURED ? EVENT_TLS_ESTABLISHED : EVENT_TLS_RELEASED;
 	observe(observation->parameters, "Type", event->kind == LEG_SECURED ? "Est" : "Rel");
-	return event->component == RTP;
+	return event->component == RTP && stream->waiting_observations < MAX_STREAM_OBSERVATIONS;
 }
 
-static void enqueue(struct gateway *gateway, const struct observation *observation)
+static void enqueue(struct gateway *gateway, struct stream *stream,
+		    const struct observation *observation)
 {
 	struct observations *observations = &gateway->observations;
 	struct observation *copy = NULL;
@@ -91,6 +98,7 @@ static void enqueue(struct gateway *gateway, const struct observation *observati
 	*copy = *observation;
 	STAILQ_INSERT_TAIL(&observations->queue, copy, link);
 	observations->count++;
+	stream->waiting_observations++;
 }
 
 struct observation *observations_take(struct observations *observations)
@@ -121,10 +129,11 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 	worth_telling = event->kind == LEG_ICE
 				? take_ice(&event->ice, stream, &observation)
 				: take_security(event, termination->name, stream, &observation);
-	if (event->kind == LEG_ICE)
+	if (event->kind == LEG_ICE &&
+	    (event->ice.kind == ICE_PAIR_SELECTED || event->ice.kind == ICE_CONSENT_LOST))
 		calls_republish(gateway->calls, context);
 	if (worth_telling && events_want(&termination->events, observation.kind, stream->id)) {
-		enqueue(gateway, &observation);
+		enqueue(gateway, stream, &observation);
 		notifier_wake(gateway->notifier);
 	}
 }

@@ -1,5 +1,7 @@
 #include "iq/protection.h"
 
+#include <openssl/sha.h>
+
 #include "call/leg_plans.h"
 #include "iq/signals.h"
 
@@ -9,17 +11,18 @@ bool protection_is_described(const struct sdp *sdp)
 	       sdp_find_attribute(sdp, "fingerprint", NULL) || ice_is_described(sdp);
 }
 
-bool protection_meet_remote(struct stream *stream, const struct sdp *remote)
+bool protection_meet_change(struct stream *stream, const struct description *old,
+			    const struct sdp *new)
 {
 	struct stream_orders *orders = &stream->orders;
 	struct sdp previous;
 
-	if (!stream->secured ||
-	    !secure_needs_new_association(description_parse(&stream->remote, &previous), remote))
+	if (!stream->uses_dtls ||
+	    !secure_needs_new_association(description_parse(old, &previous), new))
 		return false;
 	/* Roles are settled anew with each association, and the server's is the default. */
 	orders->dtls_association++;
-	orders->dtls_client = orders->dtls_released = orders->dtls_ended = false;
+	orders->dtls_client = orders->dtls_released = orders->dtls_ended = orders->dtls_up = false;
 	return true;
 }
 
@@ -42,14 +45,65 @@ bool protection_complete_local(const struct command *command, const struct strea
 	       ice_complete_local(local, previous, &host, scratch, command->failure);
 }
 
+static uint32_t digest_of(const struct master_key *key)
+{
+	uint8_t hash[SHA256_DIGEST_LENGTH];
+	uint32_t digest;
+
+	SHA256(key->key_and_salt, sizeof(key->key_and_salt), hash);
+	memcpy(&digest, hash, sizeof(digest));
+	return digest;
+}
+
+static bool claim_key(const struct command *command, const struct stream *stream,
+		      const struct master_key *key)
+{
+	struct context *context = command->context;
+	const struct used_key claim = { digest_of(key), stream->leg_serial };
+
+	for (uint32_t i = 0; i < MIN(context->used_key_count, MAX_REMEMBERED_KEYS); i++) {
+		const struct used_key *used = &context->used_keys[i];
+
+		if (used->digest == claim.digest)
+			return used->leg_serial == claim.leg_serial ||
+			       command_refuse(
+				       command, H248_ERROR_VALUE,
+				       "Local: a=crypto: this key has served on other ports; give a new one");
+	}
+	context->used_keys[context->used_key_count++ % MAX_REMEMBERED_KEYS] = claim;
+	return true;
+}
+
+/* RFC 4568 7.1.2 and 7.1.4: each direction has its own key, and new ports need a new one. */
+static bool claim_keys(const struct command *command, const struct stream *stream,
+		       const struct secure_settings *secure)
+{
+	for (size_t i = 0; stream->ports.port && i < secure->sending.count; i++) {
+		const struct master_key *key = &secure->sending.keys[i];
+
+		for (size_t j = 0; j < secure->receiving.count; j++) {
+			if (!memcmp(key->key_and_salt, secure->receiving.keys[j].key_and_salt,
+				    sizeof(key->key_and_salt)))
+				return command_refuse(
+					command, H248_ERROR_VALUE,
+					"a=crypto: Local and Remote have the same key");
+		}
+		if (!claim_key(command, stream, key))
+			return false;
+	}
+	return true;
+}
+
 bool protection_settle(const struct command *command, struct stream *stream)
 {
 	struct leg_plan plan = { 0 };
-	const bool sound =
-		(!stream->local.protected && !stream->remote.protected) ||
-		leg_plan_make(command->config, command->context, stream, &plan, command->failure);
+	const bool sound = (!stream->local.protected && !stream->remote.protected) ||
+			   (leg_plan_make(command->config, command->context, stream, &plan,
+					  command->failure) &&
+			    claim_keys(command, stream, &plan.secure));
 
 	stream->secured = plan.secure.kind != SECURE_NONE;
+	stream->was_secured |= stream->secured;
 	stream->uses_dtls = stream->secured && plan.secure.kind != SECURE_SDES;
 	stream->uses_ice = plan.ice.enabled;
 	explicit_bzero(&plan, sizeof(plan));

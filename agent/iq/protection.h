@@ -9,8 +9,9 @@
 /* Whether the description asks the gateway for keys, DTLS or ICE. */
 bool protection_is_described(const struct sdp *sdp);
 
-/* Before a new Remote replaces the stream's. True if it asks for a new DTLS association. */
-bool protection_meet_remote(struct stream *stream, const struct sdp *remote);
+/* Before `new` replaces a Local or Remote. True if that starts a new DTLS association. */
+bool protection_meet_change(struct stream *stream, const struct description *old,
+			    const struct sdp *new);
 
 /* Fills in the fingerprint, identity, credentials and candidates that a Local asks for. */
 bool protection_complete_local(const struct command *command, const struct stream *stream,

@@ -92,8 +92,11 @@ static const struct h248_node *report_observation(struct h248_arena *arena, stru
 	for (size_t slot = 0; context && slot < MAX_TERMINATIONS; slot++) {
 		struct termination *termination = &context->terminations[slot];
 
-		if (termination->number != observation->termination_number ||
-		    !events_want(&termination->events, observation->kind, observation->stream))
+		if (termination->number != observation->termination_number)
+			continue;
+		for_each_stream_of(stream, context, termination)
+			stream->waiting_observations -= stream->id == observation->stream;
+		if (!events_want(&termination->events, observation->kind, observation->stream))
 			continue;
 		termination->signalled_ms = clock_now_ms();
 		action = h248_add_number(arena, NULL, H248_CONTEXT, context->id);

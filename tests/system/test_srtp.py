@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness.calls import LATCH, media
+from harness.calls import LATCH, local, media, remote
 from harness.lab import STRANGER
 from harness.media import assert_dropped, assert_two_way, rtcp_packet
 from harness.peer_program import PeerProgram
@@ -260,3 +260,19 @@ def test_a_bad_crypto_line_is_refused_by_name_and_no_key_is_ever_shown(controlle
     for secret in (key, phone.ours, phone.theirs):
         assert not [text for text in shown if secret.text[:16] in text]
         assert ",".join(f'"{octet:#04x}"' for octet in secret.octets[:8]) not in maps
+
+
+def test_a_key_serves_one_direction_and_one_pair_of_ports(controller, call, phone):
+    access, _ = call
+    moved = local(4, "$", 10038, media=SAVP, lines=[phone.theirs.line()])
+    for descriptor in moved, access.remote_with(phone.theirs.line()):
+        assert controller.refused(access.action("MF", media(descriptor))).code == 449
+    access.modify(media(local(4, "$", 10038, media=SAVP, lines=[Key().line()])))
+
+
+def test_a_leg_that_loses_its_keys_gets_no_clear_text(gateway, controller, call):
+    access, core = call
+    core.modify(media(local(media="- {port} - -"),
+                      remote(core.rtp.socket.endpoint, media="- {port} - -")))
+    access.modify(media(access.local_with(), access.remote_with()))
+    assert_dropped(gateway, core.rtp, access.rtp, "no_key")

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "h248/codec.h"
+#include "secure/settings.h"
 
 enum {
 	MAX_INDENTED_BYTES = 1 << 18
@@ -35,8 +36,14 @@ void trace_message(const struct transport_address *peer, bool sent, struct span 
 		if (h248_decode(text, arena, &message, &error))
 			h248_encode(&indented, &message, H248_PRETTY);
 	}
+	if (!indented.length || indented.overflowed) {
+		indented = BUFFER_ON(memory);
+		buffer_add(&indented,
+			   (struct span){ text.data, MIN(text.length, sizeof(memory) - 1) });
+	}
+	secure_mask_keys(indented.data, indented.length);
 	fprintf(stderr, "%s %s\n", sent ? "--> to" : "<-- from", transport_address_text(peer).text);
-	print_lines(indented.length && !indented.overflowed ? buffer_span(&indented) : text);
+	print_lines(buffer_span(&indented));
 }
 
 void trace_error(const struct h248_node *error)
