@@ -1,5 +1,6 @@
 /* G.711 and G.722. Neither has concealment of its own, so spandsp's pitch repetition serves. */
 #include <stdlib.h>
+#include <string.h>
 
 #include <spandsp.h>
 
@@ -24,14 +25,28 @@ static void *g711_decoder_new(uint32_t sample_rate_hz UNUSED)
 	return decoder;
 }
 
+/* Left to itself, spandsp 0.0.6 turns this ring with a memcpy() whose ends overlap. */
+static void unwind_history(plc_state_t *concealment)
+{
+	int16_t oldest_first[PLC_HISTORY_LEN];
+
+	for (size_t i = 0; i < PLC_HISTORY_LEN; i++)
+		oldest_first[i] =
+			concealment->history[(concealment->buf_ptr + i) % PLC_HISTORY_LEN];
+	memcpy(concealment->history, oldest_first, sizeof(oldest_first));
+	concealment->buf_ptr = 0;
+}
+
 /* Remembers the samples of a good frame, or makes them up for any other. */
 static bool conceal(struct decoder *decoder, const struct codec_frame *frame, int16_t *samples,
 		    uint32_t count)
 {
-	if (frame->size)
+	if (frame->size) {
 		plc_rx(&decoder->concealment, samples, count);
-	else
+	} else {
+		unwind_history(&decoder->concealment);
 		plc_fillin(&decoder->concealment, samples, count);
+	}
 	return true;
 }
 
