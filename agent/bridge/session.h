@@ -1,0 +1,53 @@
+/* The RTP session between the gateway and one far end: what went each way, and when to report. */
+#pragma once
+
+#include "bridge/numbering.h"
+#include "bridge/reception.h"
+#include "bridge/rtcp.h"
+#include "bridge/settings.h"
+
+struct session {
+	struct reception reception;
+	struct numbering numbering;
+	uint32_t spare_ssrc; /* ours until there is media to take one from */
+	struct rtcp_cname own_cname, far_cname;
+	uint32_t packets_sent, octets_sent;
+	uint32_t packets_at_reports[2]; /* the last, and the one before */
+	uint32_t received_at_report;
+
+	uint32_t far_report; /* the middle of the NTP time in its last sender report */
+	uint64_t far_report_ns;
+
+	uint64_t regular_ns, early_ns; /* UINT64_MAX if none is due */
+	uint64_t last_early_ns;
+	struct adaptation adaptation; /* to go in the next report */
+	bool congested;
+};
+
+void session_start(struct session *session);
+
+/* Starts or stops the regular reports. */
+void session_report_regularly(struct session *session, bool reports, uint64_t now_ns);
+
+static inline uint32_t session_ssrc(const struct session *session)
+{
+	return session->numbering.started ? session->numbering.ssrc : session->spare_ssrc;
+}
+
+bool session_read(struct session *session, const uint8_t *data, size_t bytes, struct rtcp *rtcp,
+		  uint64_t now_ns);
+
+/* Each goes out early if the profile allows. Returns the types that may be sent, and so will be. */
+uint16_t session_request(struct session *session, const struct bridge_session *settings,
+			 const struct adaptation *adaptation, uint64_t now_ns);
+void session_note_congestion(struct session *session, const struct bridge_session *settings,
+			     uint64_t now_ns);
+
+static inline uint64_t session_deadline_ns(const struct session *session)
+{
+	return MIN(session->regular_ns, session->early_ns);
+}
+
+/* Makes the report that is due, and sets the time of the next. */
+void session_report(struct session *session, const struct bridge_session *settings,
+		    struct rtcp *rtcp, uint64_t now_ns);
