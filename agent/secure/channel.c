@@ -12,7 +12,8 @@
 #include "secure/channel_parts.h"
 
 enum {
-	OLD_KEYS_MS = 5000, /* for packets that were on their way when the keys changed */
+	OLD_KEYS_MS = 5000,	  /* for packets that were on their way when the keys changed */
+	MISMATCH_GRACE_MS = 2000, /* for the right peer to begin, after a wrong one was early */
 };
 
 struct secure_job {
@@ -32,7 +33,7 @@ struct channel *channel_new(const struct certificate *certificate, const struct 
 	channel->user = user;
 	channel->component = component;
 	channel->settings.released = true;
-	channel->retransmit_ms = channel->give_up_ms = SECURE_NO_DEADLINE;
+	channel->retransmit_ms = channel->give_up_ms = channel->mismatch_ms = SECURE_NO_DEADLINE;
 	return channel;
 }
 
@@ -54,19 +55,14 @@ void channel_send_output(const struct channel *channel, struct dtls *dtls)
 	datagram_queue_clear(&dtls->output);
 }
 
-static void discard(struct dtls **place)
-{
-	dtls_free(*place);
-	*place = NULL;
-}
-
 void channel_close(const struct channel *channel, struct dtls **place)
 {
 	if (!*place)
 		return;
 	dtls_close(*place);
 	channel_send_output(channel, *place);
-	discard(place);
+	dtls_free(*place);
+	*place = NULL;
 }
 
 static void drop_old_keys(struct channel *channel)
@@ -95,10 +91,17 @@ static void abandon_next(struct channel *channel)
 	channel->retransmit_ms = SECURE_NO_DEADLINE;
 }
 
+static void close_unverified(struct channel *channel)
+{
+	for (size_t i = 0; i < MAX_UNVERIFIED; i++)
+		channel_close(channel, &channel->unverified[i]);
+	channel->mismatch_ms = SECURE_NO_DEADLINE;
+}
+
 static void close_all(struct channel *channel)
 {
 	abandon_next(channel);
-	channel_close(channel, &channel->unverified);
+	close_unverified(channel);
 	channel_close_current(channel);
 	channel->is_awaited = false;
 	channel->give_up_ms = SECURE_NO_DEADLINE;
@@ -167,32 +170,48 @@ static bool fingerprints_are_final(const struct channel *channel)
 	return channel->settings.peer.count && (channel->is_awaited || !channel->current);
 }
 
-static void verify(struct channel *channel, uint64_t now_ms)
+static void promote(struct channel *channel, struct dtls **place, uint64_t now_ms)
 {
-	struct dtls *dtls = channel->unverified;
+	struct dtls *dtls = *place;
 
-	if (!dtls)
-		return;
-	if (!dtls_peer_matches(dtls, &channel->settings.peer)) {
-		if (fingerprints_are_final(channel)) {
-			channel_close(channel, &channel->unverified);
-			give_up(channel, dtls_wrong_fingerprint);
-		}
-		return;
-	}
 	if (dtls->uses_srtp && !take_keys(channel, dtls, now_ms)) {
-		channel_close(channel, &channel->unverified);
+		channel_close(channel, place);
 		give_up(channel, "the SRTP keys could not be derived");
 		return;
 	}
+	channel->mismatch_ms = SECURE_NO_DEADLINE;
 	channel->came_unawaited = channel->current && !channel->is_awaited;
 	channel->is_awaited = false;
 	if (!channel->next)
 		channel->give_up_ms = SECURE_NO_DEADLINE;
 	dtls_free(channel->current);
 	channel->current = dtls;
-	channel->unverified = NULL;
+	*place = NULL;
 	channel_report(channel, SECURE_ESTABLISHED, "the peer's fingerprint matches");
+}
+
+/* One who came to a server unasked, such as another fork of the call, is not yet a failure. */
+static void reject(struct channel *channel, struct dtls **place, uint64_t now_ms)
+{
+	channel_close(channel, place);
+	if (channel->settings.is_client)
+		give_up(channel, dtls_wrong_fingerprint);
+	else if (!channel->current)
+		channel->mismatch_ms = MIN(channel->mismatch_ms, now_ms + MISMATCH_GRACE_MS);
+}
+
+static void verify(struct channel *channel, uint64_t now_ms)
+{
+	const bool is_final = fingerprints_are_final(channel);
+
+	for (size_t i = 0; i < MAX_UNVERIFIED; i++) {
+		struct dtls **place = &channel->unverified[i];
+
+		if (*place && dtls_peer_matches(*place, &channel->settings.peer))
+			promote(channel, place, now_ms);
+		else if (*place && is_final)
+			reject(channel, place, now_ms);
+	}
 }
 
 /* Acts on what `next` has just done. */
@@ -213,8 +232,11 @@ static void follow_handshake(struct channel *channel, uint64_t now_ms)
 	if (!channel->is_awaited || !current_is_disowned(channel))
 		channel->give_up_ms = SECURE_NO_DEADLINE;
 	if (dtls->state == DTLS_COMPLETE) {
-		dtls_free(channel->unverified);
-		channel->unverified = dtls;
+		/* The first to come keeps its place. */
+		struct dtls **place = &channel->unverified[channel->unverified[0] != NULL];
+
+		dtls_free(*place);
+		*place = dtls;
 		verify(channel, now_ms);
 		return;
 	}
@@ -291,6 +313,8 @@ bool channel_begin_handshake(struct channel *channel, uint64_t now_ms)
 	channel->next->certificate = channel->certificate;
 	channel->next->is_client = channel->settings.is_client;
 	channel->next->uses_srtp = channel->settings.uses_srtp;
+	channel->hello_source.port = 0;
+	channel->next_began_ms = now_ms;
 	start_timeout(channel, now_ms);
 	return true;
 }
@@ -305,7 +329,7 @@ static void await_association(struct channel *channel)
 	/* A server's handshake may be the very one that is now asked for; a client's cannot. */
 	if (channel->settings.is_client) {
 		abandon_next(channel);
-		discard(&channel->unverified);
+		close_unverified(channel);
 		channel->give_up_ms = SECURE_NO_DEADLINE;
 	}
 }
@@ -326,7 +350,7 @@ void channel_update(struct channel *channel, const struct channel_settings *sett
 	}
 	if (before.is_client != settings->is_client) {
 		abandon_next(channel);
-		discard(&channel->unverified);
+		close_unverified(channel);
 		channel->give_up_ms = SECURE_NO_DEADLINE;
 		channel->is_awaited |= !channel->current;
 	}
@@ -340,14 +364,15 @@ void channel_update(struct channel *channel, const struct channel_settings *sett
 	}
 	verify(channel, now_ms);
 	if (settings->is_client && channel->is_awaited && reachable && !channel->next &&
-	    !channel->unverified && !channel_begin_handshake(channel, now_ms))
+	    !channel->unverified[0] && !channel_begin_handshake(channel, now_ms))
 		give_up(channel, "the gateway is out of memory");
 	channel_start_job(channel, now_ms);
 }
 
 uint64_t channel_deadline_ms(const struct channel *channel)
 {
-	const uint64_t handshake_ms = MIN(channel->retransmit_ms, channel->give_up_ms);
+	const uint64_t handshake_ms =
+		MIN(MIN(channel->retransmit_ms, channel->give_up_ms), channel->mismatch_ms);
 
 	return channel->old_receiving ? MIN(handshake_ms, channel->old_keys_end_ms) : handshake_ms;
 }
@@ -356,11 +381,19 @@ void channel_expire(struct channel *channel, uint64_t now_ms)
 {
 	if (now_ms >= channel->old_keys_end_ms)
 		drop_old_keys(channel);
+	if (now_ms >= channel->mismatch_ms) {
+		channel->mismatch_ms = SECURE_NO_DEADLINE;
+		if (!channel->next)
+			give_up(channel, dtls_wrong_fingerprint);
+	}
 	if (now_ms >= channel->give_up_ms) {
 		abandon_next(channel);
 		give_up(channel, dtls_timed_out);
 	} else if (now_ms >= channel->retransmit_ms) {
 		dtls_retransmit(channel->next);
 		follow_handshake(channel, now_ms);
+		/* A hello's source may be forged, so a server repeats itself once for each. */
+		if (!channel->settings.is_client)
+			channel->retransmit_ms = SECURE_NO_DEADLINE;
 	}
 }

@@ -11,7 +11,7 @@ struct channel;
 struct channel_settings {
 	struct fingerprints peer;
 	uint32_t association;
-	bool is_client, uses_srtp, released;
+	bool is_client, uses_srtp, released, sources_are_checked;
 };
 
 /* `user` must outlive it. It does nothing until the first update. */

@@ -3,6 +3,7 @@
 
 enum {
 	LONGEST_COPIED_PACKET = 2048,
+	UNDISTURBED_MS = 2000, /* for so long a handshake gives way to no hello from elsewhere */
 };
 
 static bool began_with(const struct dtls *dtls, const uint8_t *hello_random)
@@ -10,14 +11,26 @@ static bool began_with(const struct dtls *dtls, const uint8_t *hello_random)
 	return dtls && !memcmp(dtls->hello_random, hello_random, DTLS_RANDOM_LENGTH);
 }
 
+static bool is_for_next(const struct channel *channel, const struct transport_address *source)
+{
+	return channel->next && (channel->settings.sources_are_checked ||
+				 transport_address_equal(source, &channel->hello_source));
+}
+
 static enum secure_result take_hello(struct channel *channel, const uint8_t *hello_random,
 				     const struct transport_address *source, uint64_t now_ms)
 {
 	if (channel->settings.is_client || channel->settings.released)
 		return SECURE_NO_KEY;
-	if (began_with(channel->current, hello_random) ||
-	    began_with(channel->unverified, hello_random))
+	if (began_with(channel->current, hello_random))
 		return SECURE_REPLAYED;
+	for (size_t i = 0; i < MAX_UNVERIFIED; i++) {
+		if (began_with(channel->unverified[i], hello_random))
+			return SECURE_REPLAYED;
+	}
+	if (channel->next && !is_for_next(channel, source) &&
+	    now_ms < channel->next_began_ms + UNDISTURBED_MS)
+		return SECURE_NO_ROOM;
 	if (!began_with(channel->next, hello_random)) {
 		if (!channel_begin_handshake(channel, now_ms))
 			return SECURE_NO_ROOM;
@@ -77,17 +90,23 @@ static void read_control(struct dtls *dtls, const struct secure_packet *packet)
 static enum secure_result take_control(struct channel *channel, struct secure_packet *packet,
 				       const struct transport_address *source, uint64_t now_ms)
 {
-	if (!channel->next && !channel->unverified && !channel->current)
-		return SECURE_NO_KEY;
-	if (channel->next &&
-	    !datagram_queue_add(&channel->inbox, packet->data, packet->length, source))
+	bool has_taker = is_for_next(channel, source);
+
+	if (has_taker && !datagram_queue_add(&channel->inbox, packet->data, packet->length, source))
 		return SECURE_NO_ROOM;
-	if (channel->unverified) {
-		read_control(channel->unverified, packet);
-		channel_send_output(channel, channel->unverified);
-		if (channel->unverified->state != DTLS_COMPLETE)
-			channel_close(channel, &channel->unverified);
+	for (size_t i = 0; i < MAX_UNVERIFIED; i++) {
+		struct dtls *dtls = channel->unverified[i];
+
+		if (!dtls)
+			continue;
+		has_taker = true;
+		read_control(dtls, packet);
+		channel_send_output(channel, dtls);
+		if (dtls->state != DTLS_COMPLETE)
+			channel_close(channel, &channel->unverified[i]);
 	}
+	if (!has_taker && !channel->current)
+		return SECURE_NO_KEY;
 
 	/* A payload may follow the peer's repeated last flight in the same datagram. */
 	bool has_payload = false;
@@ -111,6 +130,8 @@ static enum secure_result take_dtls(struct channel *channel, struct secure_packe
 		return SECURE_MALFORMED;
 	if (outline.is_application_data)
 		return take_data(channel, packet, outline.record);
+	if (outline.answers_hello && channel->settings.is_client && !channel->hello_source.port)
+		channel->hello_source = *source;
 	if (outline.hello_random) {
 		const enum secure_result result =
 			take_hello(channel, outline.hello_random, source, now_ms);

@@ -5,6 +5,10 @@
 #include "secure/dtls.h"
 #include "secure/srtp_context.h"
 
+enum {
+	MAX_UNVERIFIED = 2, /* as when a call is forked */
+};
+
 struct channel {
 	struct srtp_context *old_receiving;
 	struct channel_settings settings;
@@ -14,14 +18,16 @@ struct channel {
 	const struct secure_user *user;
 	enum secure_component component;
 
-	struct dtls *current, *unverified, *next;
-	struct secure_job *job;	     /* it may be for a `next` that has been given up */
-	struct datagram_queue inbox; /* for `next` */
-	struct transport_address hello_source;
+	struct dtls *current, *unverified[MAX_UNVERIFIED], *next;
+	struct secure_job *job;		       /* it may be for a `next` that has been given up */
+	struct datagram_queue inbox;	       /* for `next` */
+	struct transport_address hello_source; /* of `next`; port 0 until the peer's hello */
+	uint64_t next_began_ms;
 
 	bool is_awaited;     /* an association is asked for, and has neither come nor failed */
 	bool came_unawaited; /* `current` did, so the SDP that asks for it may be yet to come */
 	uint64_t retransmit_ms, give_up_ms, old_keys_end_ms;
+	uint64_t mismatch_ms; /* when an early handshake with the wrong peer is reported */
 };
 
 void channel_report(const struct channel *channel, enum secure_event event, const char *reason);

@@ -328,9 +328,15 @@ bool dtls_outline(const struct secure_packet *packet, struct dtls_outline *outli
 		.is_application_data = data[0] == SSL3_RT_APPLICATION_DATA,
 		.record = load_number(data + EPOCH_OFFSET, 8),
 	};
-	if (data[0] == SSL3_RT_HANDSHAKE && !load_number(data + EPOCH_OFFSET, 2) &&
+	if (data[0] != SSL3_RT_HANDSHAKE || load_number(data + EPOCH_OFFSET, 2))
+		return true;
+
+	const uint8_t message = data[DTLS1_RT_HEADER_LENGTH];
+
+	outline->answers_hello =
+		message == SSL3_MT_SERVER_HELLO || message == DTLS1_MT_HELLO_VERIFY_REQUEST;
+	if (message == SSL3_MT_CLIENT_HELLO &&
 	    packet->length >= RANDOM_OFFSET + DTLS_RANDOM_LENGTH &&
-	    data[DTLS1_RT_HEADER_LENGTH] == SSL3_MT_CLIENT_HELLO &&
 	    !load_number(data + FRAGMENT_OFFSET_OFFSET, 3))
 		outline->hello_random = data + RANDOM_OFFSET;
 	return true;

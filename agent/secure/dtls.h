@@ -72,6 +72,7 @@ void dtls_close(struct dtls *dtls);
 /* What can be seen of a datagram's first record without keys. */
 struct dtls_outline {
 	bool is_application_data;
+	bool answers_hello;	     /* it is a ServerHello or a HelloVerifyRequest */
 	uint64_t record;	     /* epoch and sequence number */
 	const uint8_t *hello_random; /* NULL unless it begins a ClientHello */
 };

@@ -77,6 +77,7 @@ void secure_leg_update(struct secure_leg *leg, const struct secure_settings *set
 		.is_client = settings->role == SECURE_ROLE_CLIENT,
 		.uses_srtp = settings->kind == SECURE_DTLS_SRTP,
 		.released = settings->released,
+		.sources_are_checked = settings->sources_are_checked,
 	};
 	update_channel(leg, settings, SECURE_RTP_PORT, now_ms);
 	update_channel(leg, settings, SECURE_RTCP_PORT, now_ms);

@@ -177,6 +177,7 @@ static bool read_settings(const struct sdp *local, const struct sdp *remote,
 		       (!remote || sdes_read(remote, &settings->receiving, failure));
 	settings->rtcp_association =
 		settings->kind == SECURE_DTLS_SRTP && !is_multiplexed(local, remote);
+	settings->sources_are_checked = has(local, "ice-ufrag");
 	return read_role(local, remote, &settings->role, failure) &&
 	       (!remote || fingerprints_read(remote, &settings->peer, failure));
 }

@@ -39,6 +39,7 @@ struct secure_settings {
 	enum secure_kind kind;
 	enum secure_role role; /* from Local's a=setup; the caller may set it if that is unset */
 	bool rtcp_association; /* DTLS-SRTP without rtcp-mux; the caller clears it if RTCP is off */
+	bool sources_are_checked; /* by ICE, so a handshake may move from one to another */
 
 	/* Left zero for the caller. */
 	bool released;	      /* close the association, and accept no other */

@@ -301,10 +301,57 @@ Test(dtls, a_handshake_before_the_answer_gives_no_keys_until_its_fingerprint_is_
 		cr_assert(wire.client.events[SECURE_ESTABLISHED] && has_no_keys(&wire.server));
 		cr_assert_eq(secure_leg_deadline_ms(wire.server.leg), SECURE_NO_DEADLINE);
 		trust(&wire.server, matches ? &wire.client : &wire.server);
+		if (!matches)
+			secure_leg_expire(wire.server.leg, secure_leg_deadline_ms(wire.server.leg));
 		cr_assert_eq(wire.server.events[matches ? SECURE_ESTABLISHED : SECURE_FAILED], 1);
 		cr_assert_eq(media_passes(&wire, 1), matches);
 		close_wire(&wire);
 	}
+}
+
+Test(dtls, of_two_forks_that_shake_hands_early_the_one_that_answers_gets_the_media)
+{
+	for (int answering = 0; answering < 2; answering++) {
+		struct wire wire;
+		struct end second;
+		struct end *forks[] = { &wire.client, &second };
+
+		open_wire(&wire, SECURE_DTLS_SRTP, NULL);
+		wire.server.settings.peer.count = 0;
+		update(&wire.server);
+		exchange(&wire);
+		open_end(&second, SECURE_DTLS_SRTP, SECURE_ROLE_CLIENT, NULL);
+		trust(&second, &wire.server);
+		while (carry(&wire, &second, &wire.server))
+			carry(&wire, &wire.server, &second);
+		trust(&wire.server, forks[answering]);
+		cr_assert(passes(forks[answering], &wire.server, rtp_packet(1, 1)));
+		cr_assert_not(passes(forks[!answering], &wire.server, rtp_packet(1, 2)));
+		cr_assert_eq(secure_leg_deadline_ms(wire.server.leg), SECURE_NO_DEADLINE);
+		cr_assert_eq(wire.server.events[SECURE_FAILED], 0);
+		close_end(&second);
+		close_wire(&wire);
+	}
+}
+
+Test(dtls, an_alert_from_another_source_does_not_end_a_handshake)
+{
+	const struct transport_address stranger = { .port = 5000 };
+	struct wire wire;
+	struct end *ends[] = { &wire.client, &wire.server };
+
+	open_wire(&wire, SECURE_DTLS_SRTP, NULL);
+	carry(&wire, &wire.client, &wire.server);
+	for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+		struct test_packet alert = packet_from_hex("15fefd000000000000000900020228");
+
+		cr_assert_eq(secure_leg_unprotect(ends[i]->leg, packet_view(&alert), &stranger,
+						  clock_now_ms()),
+			     SECURE_NO_KEY);
+	}
+	exchange(&wire);
+	cr_assert(media_passes(&wire, 1));
+	close_wire(&wire);
 }
 
 Test(dtls, a_client_waits_for_a_destination_and_then_times_out)
