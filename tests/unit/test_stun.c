@@ -120,7 +120,7 @@ Test(stun, attributes_of_the_wrong_size_and_other_methods_are_refused)
 		"01010008" COOKIE_AND_ID "0020000400020000", /* XOR-MAPPED-ADDRESS */
 		"01110004" COOKIE_AND_ID "00090000",	     /* ERROR-CODE */
 		"00010004" COOKIE_AND_ID "00060001",	     /* past the end */
-		"00030000" COOKIE_AND_ID,		     /* Allocate */
+		("00030000" COOKIE_AND_ID),		     /* Allocate */
 	};
 	struct stun_message message;
 
