@@ -1,0 +1,184 @@
+"""WebRTC phones, Chromium and aiortc, in calls with a plain RTP peer in the core."""
+
+import contextlib
+import re
+
+import aiortc
+import pytest
+
+from harness.browser import Browser
+from harness.event_loop import EventLoop
+from harness.ice import check
+from harness.lab import NEIGHBOUR, PHONE, STRANGER
+from harness.profile import notified
+from harness.wait import wait_until
+from harness.webrtc import OPUS, WebRtcCall
+
+ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
+
+
+def move_phone(lab, host):
+    """Leaves the access network with one IPv4 address, as a phone that has changed networks."""
+    lab.access.far.ip("address flush dev eth0 to 0.0.0.0/0",
+                      f"address add {lab.access.address(4, host)}/24 dev eth0")
+
+
+@pytest.fixture
+def browser(lab):
+    move_phone(lab, PHONE)
+    with contextlib.closing(Browser(lab.access.far)) as started:
+        yield started
+
+
+@pytest.fixture
+def call(lab, controller, gateway):
+    with contextlib.closing(WebRtcCall(lab, controller)) as made:
+        yield made
+
+
+def assert_browser_decodes_more(browser):
+    before = browser.decoded()
+
+    def has_enough():
+        now = browser.decoded()
+        return all(now[name] - before[name] >= amount for name, amount in ENOUGH.items())
+    wait_until(has_enough, f"Chromium to decode sound and pictures beyond {before}")
+
+
+def assert_core_decodes(call):
+    audio, video = call.mirrors
+    assert any(any(bytes(frame.planes[0])) for frame in audio.decode("opus"))
+    pictures = video.decode("vp8")
+    assert len(pictures) >= ENOUGH["frames"]
+    assert pictures[-1].width * 3 == pictures[-1].height * 4
+    wait_until(lambda: video.rtcp_count, "RTCP on its own port in the core")
+
+
+def transport_roles(browser):
+    return [(entry["iceRole"], entry["dtlsRole"]) for entry in browser.statistics("transport")]
+
+
+def offer_from(browser, address):
+    """Chromium takes a moment to notice a new address."""
+    def offer_with_address():
+        offer = browser.offer(restart=True)
+        return f" {address} " in offer and offer
+    return wait_until(offer_with_address, f"a candidate at {address}")
+
+
+def test_chromium_calls_a_lite_gateway_and_changes_networks_twice(lab, browser, call):
+    browser.prepare()
+    browser.accept(call.answer(browser.offer(), setup="active"))
+    assert_browser_decodes_more(browser)
+    assert_core_decodes(call)
+    assert transport_roles(browser) == [("controlling", "server")] * 2
+
+    # The association stays, and with it the keys and a rollover counter that is now 1.
+    old_local = call.locals[0]
+    move_phone(lab, NEIGHBOUR)
+    browser.accept(call.answer(offer_from(browser, lab.access.address(4, NEIGHBOUR)), "active"))
+    assert_browser_decodes_more(browser)
+    assert check(lab.access.socket(4, NEIGHBOUR), old_local) == 401
+
+    # A new certificate asks for a new association, in which the roles are the other way round.
+    old_local = call.locals[0]
+    move_phone(lab, STRANGER)
+    browser.prepare()
+    browser.accept(call.answer(offer_from(browser, lab.access.address(4, STRANGER)), "passive"))
+    assert_browser_decodes_more(browser)
+    assert transport_roles(browser) == [("controlling", "client")] * 2
+    assert check(lab.access.socket(4, STRANGER), old_local) == 401
+
+
+@pytest.mark.config(ice={"mode": "full"})
+def test_a_full_gateway_calls_chromium_whose_hello_outruns_its_answer(browser, controller, call):
+    browser.prepare()
+    answer = browser.answer(call.offer("E=1{ostuncc/ccr,stnconfres/confail,g/cause}"))
+    wait_until(lambda: [entry["dtlsState"] for entry in browser.statistics("transport")
+                        if entry["packetsSent"]] == ["connecting"] * 2, "two hellos")
+    assert not any(mirror.packets for mirror in call.mirrors)
+
+    call.accept(answer, "SG{ostuncc/scc{cntrl=controlling},stnconfres/contest{tstint=200}}")
+    assert_browser_decodes_more(browser)
+    assert_core_decodes(call)
+    assert transport_roles(browser) == [("controlled", "client")] * 2
+    assert set(notified(controller).events) == {"ostuncc/ccr"}
+
+
+class AiortcPhone:
+    """Sends silence as Opus."""
+
+    def __init__(self, loop):
+        self._loop = loop
+        # Without the empty list, aiortc would look for a public STUN server.
+        self._connection = loop.call(aiortc.RTCPeerConnection, aiortc.RTCConfiguration([]))
+        loop.call(self._connection.addTrack, aiortc.AudioStreamTrack())
+
+    def close(self):
+        self._loop.run(self._connection.close())
+
+    def _describe(self, making):
+        self._loop.run(self._connection.setLocalDescription(self._loop.run(making)))
+        return self._connection.localDescription.sdp
+
+    def offer(self):
+        return self._describe(self._connection.createOffer())
+
+    def accept(self, sdp, kind="answer"):
+        description = aiortc.RTCSessionDescription(sdp, kind)
+        self._loop.run(self._connection.setRemoteDescription(description))
+
+    def answer(self, offer):
+        self.accept(offer, "offer")
+        return self._describe(self._connection.createAnswer())
+
+    def assert_hears(self):
+        [receiver] = self._connection.getReceivers()
+        for _ in range(10):
+            assert self._loop.run(receiver.track.recv()).samples == 960
+
+
+@pytest.fixture
+def make_phone(lab):
+    move_phone(lab, PHONE)
+    with contextlib.ExitStack() as stack:
+        loop = stack.enter_context(contextlib.closing(EventLoop(lab.access.far)))
+        yield lambda: stack.enter_context(contextlib.closing(AiortcPhone(loop)))
+
+
+@pytest.fixture
+def audio_call(lab, controller, gateway):
+    with contextlib.closing(WebRtcCall(lab, controller, [OPUS])) as made:
+        yield made
+
+
+@pytest.mark.parametrize("setup", ["active", "passive"])
+def test_aiortc_calls_with_the_gateway_in_either_dtls_role(audio_call, make_phone, setup):
+    phone = make_phone()
+    phone.accept(audio_call.answer(phone.offer(), setup))
+    phone.assert_hears()
+    assert len(audio_call.mirrors[0].decode("opus")) >= 10
+
+
+@pytest.mark.config(ice={"mode": "full"})
+def test_aiortc_answers_a_full_gateway(audio_call, make_phone):
+    phone = make_phone()
+    audio_call.accept(phone.answer(audio_call.offer()), "SG{ostuncc/scc{cntrl=controlling}}")
+    phone.assert_hears()
+
+
+def test_the_fingerprint_of_a_new_association_after_a_restart_is_checked(lab, controller,
+                                                                         audio_call, make_phone):
+    first = make_phone()
+    first.accept(audio_call.answer(first.offer(), descriptors="E=1{g/cause}"))
+    first.assert_hears()
+
+    move_phone(lab, NEIGHBOUR)
+    impostor = make_phone()
+    wrong = re.sub(r"(?<=sha-256 )\S+", ":".join(["AB"] * 32), impostor.offer())
+    impostor.accept(audio_call.answer(wrong))
+    assert "fingerprint" in notified(controller).events["g/cause"]["failurecause"]
+
+    second = make_phone()
+    second.accept(audio_call.answer(second.offer()))
+    second.assert_hears()
