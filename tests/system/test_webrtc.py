@@ -5,6 +5,7 @@ import re
 
 import aiortc
 import pytest
+from aiortc.mediastreams import AudioStreamTrack
 
 from harness.browser import Browser
 from harness.event_loop import EventLoop
@@ -12,7 +13,7 @@ from harness.ice import check
 from harness.lab import NEIGHBOUR, PHONE, STRANGER
 from harness.profile import notified
 from harness.wait import wait_until
-from harness.webrtc import OPUS, WebRtcCall
+from harness.webrtc import OPUS, WebRtcCall, sections
 
 ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
 
@@ -62,7 +63,7 @@ def offer_from(browser, address):
     """Chromium takes a moment to notice a new address."""
     def offer_with_address():
         offer = browser.offer(restart=True)
-        return f" {address} " in offer and offer
+        return all(f" {address} " in section for section in sections(offer)) and offer
     return wait_until(offer_with_address, f"a candidate at {address}")
 
 
@@ -112,7 +113,7 @@ class AiortcPhone:
         self._loop = loop
         # Without the empty list, aiortc would look for a public STUN server.
         self._connection = loop.call(aiortc.RTCPeerConnection, aiortc.RTCConfiguration([]))
-        loop.call(self._connection.addTrack, aiortc.AudioStreamTrack())
+        loop.call(self._connection.addTrack, AudioStreamTrack())
 
     def close(self):
         self._loop.run(self._connection.close())
