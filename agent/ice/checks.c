@@ -20,7 +20,7 @@ static bool can_check(const struct ice_agent *agent)
 	return agent->settings.full && agent->peer;
 }
 
-static bool was_told_to_check(const struct ice_agent *agent)
+bool ice_was_told_to_check(const struct ice_agent *agent)
 {
 	return agent->settings.check_runs || agent->settings.additional_runs;
 }
@@ -32,7 +32,7 @@ void ice_start_checks(const struct ice_turn *turn)
 
 	agent->concluded = false;
 	agent->give_up_ms = SCHEDULE_NEVER;
-	if (!can_check(agent) || !was_told_to_check(agent))
+	if (!can_check(agent) || !ice_was_told_to_check(agent))
 		return;
 	/* RFC 8863: even with no pair left to try, a check from the peer may yet bring one. */
 	agent->give_up_ms = turn->now_ms + (agent->settings.check_timeout_ms ?: TRANSACTION_MS);
@@ -128,8 +128,7 @@ enum ice_result ice_take_check_response(const struct ice_turn *turn,
 	const struct stun_message *response = &arrival->message;
 	struct ice_pair *pair = ice_find_pair(agent, arrival->component, &arrival->source);
 
-	if (!pair || !can_check(agent) || !ice_pair_is_usable(agent, pair) ||
-	    !pair->transmissions ||
+	if (!pair || !can_check(agent) || pair->revoked || !pair->transmissions ||
 	    !stun_same_transaction(&pair->transaction, &response->transaction))
 		return ICE_UNEXPECTED;
 	/* RFC 8489 9.1.4: this goes for a 401 too, so the check goes on until the peer is ready. */
@@ -158,7 +157,7 @@ static bool is_frozen(const struct ice_agent *agent, const struct ice_pair *pair
 			continue;
 		if (other->valid)
 			return false;
-		behind |= other->state == ICE_PAIR_IN_PROGRESS && ice_pair_is_usable(agent, other);
+		behind |= other->state == ICE_PAIR_IN_PROGRESS && !other->revoked;
 	}
 	return behind;
 }
@@ -166,13 +165,14 @@ static bool is_frozen(const struct ice_agent *agent, const struct ice_pair *pair
 /* When the pair next wants to send or to time out, pacing apart. */
 static uint64_t due_ms(const struct ice_agent *agent, const struct ice_pair *pair)
 {
-	if (!ice_pair_is_usable(agent, pair))
+	if (pair->revoked)
 		return SCHEDULE_NEVER;
 	if (pair->triggered)
 		return 0;
 	if (pair->state == ICE_PAIR_IN_PROGRESS)
 		return pair->retransmit_ms;
-	if (pair->state == ICE_PAIR_WAITING && was_told_to_check(agent) && !is_frozen(agent, pair))
+	if (pair->state == ICE_PAIR_WAITING && ice_was_told_to_check(agent) &&
+	    !is_frozen(agent, pair))
 		return 0;
 	return SCHEDULE_NEVER;
 }
@@ -187,7 +187,7 @@ static const struct ice_pair *find_nominee(const struct ice_agent *agent,
 	if (!agent->controlling || ice_is_nominated(agent, component))
 		return NULL;
 	for_each_pair(pair, agent) {
-		if (pair->remote.component != component || !ice_pair_is_usable(agent, pair))
+		if (pair->remote.component != component || pair->revoked)
 			continue;
 		if (pair->nominating)
 			return NULL;

@@ -56,6 +56,7 @@ void ice_destroy(struct ice_agent *agent)
 static void restart_for_local(struct ice_agent *agent)
 {
 	agent->peer = 0;
+	agent->newcomer_ms = 0;
 	agent->pair_count = 0;
 	agent->concluded = false;
 	agent->give_up_ms = SCHEDULE_NEVER;
@@ -209,6 +210,6 @@ bool ice_source_is_checked(const struct ice_agent *agent, enum ice_component com
 		return true;
 	for_each_pair(pair, agent)
 		if (ice_candidate_is_at(&pair->remote, component, source))
-			return (pair->heard || pair->valid) && ice_pair_is_usable(agent, pair);
+			return (pair->heard || pair->valid) && !pair->revoked;
 	return false;
 }

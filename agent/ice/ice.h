@@ -15,7 +15,7 @@
 enum ice_result {
 	ICE_ACCEPTED,
 	ICE_MALFORMED,	   /* not STUN, a wrong FINGERPRINT, or a request that earns 400 or 420 */
-	ICE_UNKNOWN_UFRAG, /* answered with 401 */
+	ICE_UNKNOWN_UFRAG, /* answered with 401, unless a Remote may yet name it */
 	ICE_BAD_INTEGRITY, /* a request is answered with 401 */
 	ICE_UNEXPECTED,	   /* a response to nothing, or from the wrong address; no such component */
 	ICE_OVER_LIMIT,	   /* too many requests a second, or too many pairs */

@@ -97,18 +97,12 @@ void ice_list_pairs(struct ice_agent *agent)
 
 static bool is_of_peer(const struct ice_agent *agent, const struct ice_pair *pair)
 {
-	return !agent->peer || pair->peer == agent->peer;
+	return pair->peer == agent->peer;
 }
 
 void ice_keep_pairs_of_peer(struct ice_agent *agent)
 {
 	keep_pairs(agent, is_of_peer);
-}
-
-/* The checks of another fork of the call are answered, but count only once the Remote is its. */
-bool ice_pair_is_usable(const struct ice_agent *agent, const struct ice_pair *pair)
-{
-	return !pair->revoked && is_of_peer(agent, pair);
 }
 
 /* RFC 8445 7.3.1.3. Until there is a Remote, nobody can tell which sources it will list. */

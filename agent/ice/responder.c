@@ -8,6 +8,10 @@ enum {
 	MAX_REFUSALS_PER_S = 10,
 };
 
+enum {
+	SIGNALLING_DELAY_MS = 3000,
+};
+
 static bool draw(struct ice_allowance *allowance, uint32_t per_s, uint64_t now_ms)
 {
 	if (allowance->second != now_ms / 1000)
@@ -55,17 +59,24 @@ static enum ice_result authenticate(const struct ice_agent *agent,
 									  : ICE_BAD_INTEGRITY;
 }
 
-/* RFC 8445 7.3.1.1. False if it is the peer that must give way, as it must to a lite agent. */
+static bool should_control(const struct ice_agent *agent, const struct stun_message *request)
+{
+	if (!agent->settings.full)
+		return false;
+	/* Our role comes with the order to check, which the peer's first checks may outrun. */
+	if (!ice_was_told_to_check(agent))
+		return request->role == STUN_CONTROLLED;
+	return agent->tie_breaker >= request->tie_breaker;
+}
+
+/* RFC 8445 7.3.1.1. False if it is the peer that must give way. */
 static bool settle_roles(struct ice_agent *agent, const struct stun_message *request)
 {
-	const bool should_control =
-		agent->settings.full && agent->tie_breaker >= request->tie_breaker;
-
 	if (request->role != (agent->controlling ? STUN_CONTROLLING : STUN_CONTROLLED))
 		return true;
-	if (should_control == agent->controlling)
+	if (should_control(agent, request) == agent->controlling)
 		return false;
-	ice_take_role(agent, should_control);
+	ice_take_role(agent, !agent->controlling);
 	return true;
 }
 
@@ -137,11 +148,33 @@ static enum ice_result answer_authentic(const struct ice_turn *turn,
 	return ICE_ACCEPTED;
 }
 
+/*
+ * Chromium, having offered a restart, at once checks with its new ufrag and our old credentials. If
+ * that succeeds it keeps to the pair, and never tries our new ones. So a second ufrag gets silence,
+ * and retransmits, until the Remote names it. Where the Remote names none, it gets silence for as
+ * long as an offer may take, and is then held to be another fork of the call.
+ */
+static bool is_ahead_of_its_sdp(const struct ice_turn *turn, enum ice_component component,
+				uint64_t peer)
+{
+	struct ice_agent *agent = turn->agent;
+
+	if (agent->peer)
+		return peer != agent->peer;
+	if (!ice_is_nominated(agent, component) || agent->selections[component].peer == peer)
+		return false;
+	if (!agent->newcomer_ms)
+		agent->newcomer_ms = turn->now_ms;
+	return turn->now_ms < agent->newcomer_ms + SIGNALLING_DELAY_MS;
+}
+
 enum ice_result ice_answer(const struct ice_turn *turn, const struct ice_arrival *arrival)
 {
 	uint64_t peer = 0;
 	const enum ice_result result = authenticate(turn->agent, &arrival->message, &peer);
 
+	if (result == ICE_ACCEPTED && is_ahead_of_its_sdp(turn, arrival->component, peer))
+		return ICE_UNKNOWN_UFRAG;
 	if (result == ICE_ACCEPTED)
 		return answer_authentic(turn, arrival, peer);
 	if (draw(&turn->agent->refusals, MAX_REFUSALS_PER_S, turn->now_ms))

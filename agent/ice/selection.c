@@ -80,7 +80,7 @@ static void follow_nominations(const struct ice_turn *turn)
 	struct ice_agent *agent = turn->agent;
 
 	for_each_pair(pair, agent) {
-		if (!pair->nominated_by_peer || !ice_pair_is_usable(agent, pair) ||
+		if (!pair->nominated_by_peer || pair->revoked ||
 		    (agent->settings.full && !pair->valid))
 			continue;
 		pair->nominated_by_peer = false;
@@ -98,7 +98,7 @@ static bool both_are_lite(const struct ice_agent *agent)
 /* How well the pair is known to work; 0 if not at all. */
 static int proof(const struct ice_agent *agent, const struct ice_pair *pair)
 {
-	if (!ice_pair_is_usable(agent, pair))
+	if (pair->revoked)
 		return 0;
 	if (pair->valid)
 		return 2;

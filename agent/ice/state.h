@@ -79,6 +79,7 @@ struct ice_agent {
 	uint64_t tie_breaker;
 	uint64_t peer;	      /* a digest of the Remote's ufrag; 0 while that is awaited */
 	uint64_t former_peer; /* of the one that it replaced */
+	uint64_t newcomer_ms; /* when a second ufrag first came, or 0 */
 
 	struct ice_pair pairs[ICE_MAX_PAIRS];
 	uint8_t pair_count;
@@ -122,13 +123,13 @@ struct ice_pair *ice_find_pair(struct ice_agent *agent, enum ice_component compo
 struct ice_pair *ice_add_pair(struct ice_agent *agent, const struct ice_candidate *remote);
 void ice_list_pairs(struct ice_agent *agent);
 void ice_keep_pairs_of_peer(struct ice_agent *agent);
-bool ice_pair_is_usable(const struct ice_agent *agent, const struct ice_pair *pair);
 void ice_announce_pairs(const struct ice_turn *turn);
 
 /* responder.c */
 enum ice_result ice_answer(const struct ice_turn *turn, const struct ice_arrival *arrival);
 
 /* checks.c */
+bool ice_was_told_to_check(const struct ice_agent *agent);
 void ice_start_checks(const struct ice_turn *turn);
 void ice_take_role(struct ice_agent *agent, bool controlling);
 void ice_send_check(const struct ice_turn *turn, const struct ice_candidate *remote,

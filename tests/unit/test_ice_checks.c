@@ -115,6 +115,17 @@ Test(ice_checks, a_nomination_that_outruns_the_remote_is_honoured_after_a_trigge
 	assert_connected(1);
 }
 
+Test(ice_checks, until_it_is_given_a_role_an_agent_takes_the_one_that_the_peer_leaves)
+{
+	for (int round = 0; round < 32; round++) {
+		prepare(false, false, 1);
+		gateway.settings.check_runs = 0;
+		run_both(500, 0);
+		assert_connected(1);
+		cr_assert(side_last_sent(&gateway).use_candidate);
+	}
+}
+
 Test(ice_checks, a_peer_behind_a_nat_is_found_by_its_own_checks)
 {
 	prepare(true, false, 1);

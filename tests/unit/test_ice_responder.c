@@ -146,16 +146,27 @@ Test(ice_responder, early_checks_stand_and_their_source_is_announced_once_the_re
 			 " 1 UDP 50 203.0.113.1 6000 typ prflx raddr 0.0.0.0 rport 9"));
 }
 
-Test(ice_responder, another_fork_takes_the_media_only_when_the_remote_names_it)
+Test(ice_responder, a_second_ufrag_gets_silence_until_the_remote_names_it)
 {
 	learn_peer("first");
 	give(WIFI, check_from("first", 100, true));
-	cr_assert_eq(give(CELLULAR, check_from("second", 200, true)), ICE_ACCEPTED);
-	assert_selected(WIFI);
-	cr_assert_not(is_checked(CELLULAR));
+	cr_assert_eq(give(CELLULAR, check_from("second", 200, true)), ICE_UNKNOWN_UFRAG);
+	cr_assert_eq(gateway.sent_count, 1);
 	learn_peer("second");
+	assert_selected(WIFI);
+	give(CELLULAR, check_from("second", 50, true));
 	assert_selected(CELLULAR);
 	cr_assert_eq(give(WIFI, check_from("first", 300, true)), ICE_UNKNOWN_UFRAG);
+	cr_assert_eq(side_last_sent(&gateway).error, 401);
+}
+
+Test(ice_responder, where_the_remote_names_no_ufrag_a_second_one_is_answered_after_a_while)
+{
+	give(WIFI, check_from("first", 100, true));
+	cr_assert_eq(give(CELLULAR, check_from("second", 100, true)), ICE_UNKNOWN_UFRAG);
+	rig_run(&gateway, NULL, 3000, 0);
+	cr_assert_eq(give(CELLULAR, check_from("second", 100, true)), ICE_ACCEPTED);
+	assert_selected(CELLULAR);
 }
 
 Test(ice_responder, a_restart_refuses_old_credentials_and_keeps_the_old_pair_until_nomination)
