@@ -228,7 +228,7 @@ def test_bad_checks_and_unchecked_media_are_counted_and_harm_no_call(lab, rig, g
     phone, stranger = rig.phone(), lab.access.socket(4, STRANGER)
     access, core = rig.connect(phone, RESULT)
     rig.complete(phone, access)
-    with gateway.dropping(bad_stun_integrity=1):
+    with gateway.dropping(stun_integrity=1):
         assert check(stranger, access.local, phone.agent.local_username, "x" * 22) == 401
     with gateway.dropping(bad_stun=1):
         stranger.send(b"\0\1\0\4\x21\x12\xa4\x42" + bytes(12), access.local.endpoint)

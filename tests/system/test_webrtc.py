@@ -13,7 +13,7 @@ from harness.ice import check
 from harness.lab import NEIGHBOUR, PHONE, STRANGER
 from harness.profile import notified
 from harness.wait import wait_until
-from harness.webrtc import OPUS, WebRtcCall, sections
+from harness.webrtc import OPUS, WebRtcCall
 
 ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
 
@@ -59,15 +59,12 @@ def transport_roles(browser):
     return [(entry["iceRole"], entry["dtlsRole"]) for entry in browser.statistics("transport")]
 
 
-def offer_from(browser, address):
-    """Chromium takes a moment to notice a new address."""
-    def offer_with_address():
-        offer = browser.offer(restart=True)
-        return all(f" {address} " in section for section in sections(offer)) and offer
-    return wait_until(offer_with_address, f"a candidate at {address}")
+def move_browser(lab, browser, host):
+    move_phone(lab, host)
+    browser.wait_for_address(lab.access.address(4, host))
 
 
-def test_chromium_calls_a_lite_gateway_and_changes_networks_twice(lab, browser, call):
+def test_chromium_calls_a_lite_gateway_and_changes_networks_twice(lab, gateway, browser, call):
     browser.prepare()
     browser.accept(call.answer(browser.offer(), setup="active"))
     assert_browser_decodes_more(browser)
@@ -76,27 +73,29 @@ def test_chromium_calls_a_lite_gateway_and_changes_networks_twice(lab, browser, 
 
     # The association stays, and with it the keys and a rollover counter that is now 1.
     old_local = call.locals[0]
-    move_phone(lab, NEIGHBOUR)
-    browser.accept(call.answer(offer_from(browser, lab.access.address(4, NEIGHBOUR)), "active"))
+    move_browser(lab, browser, NEIGHBOUR)
+    offer = browser.offer(restart=True)
+    gateway.wait_until(lambda: gateway.drops()["stun_ufrag"], "checks that outrun the offer")
+    browser.accept(call.answer(offer, "active"))
     assert_browser_decodes_more(browser)
     assert check(lab.access.socket(4, NEIGHBOUR), old_local) == 401
 
     # A new certificate asks for a new association, in which the roles are the other way round.
     old_local = call.locals[0]
-    move_phone(lab, STRANGER)
+    move_browser(lab, browser, STRANGER)
     browser.prepare()
-    browser.accept(call.answer(offer_from(browser, lab.access.address(4, STRANGER)), "passive"))
+    browser.accept(call.answer(browser.offer(), "passive"))
     assert_browser_decodes_more(browser)
     assert transport_roles(browser) == [("controlling", "client")] * 2
     assert check(lab.access.socket(4, STRANGER), old_local) == 401
 
 
 @pytest.mark.config(ice={"mode": "full"})
-def test_a_full_gateway_calls_chromium_whose_hello_outruns_its_answer(browser, controller, call):
+def test_a_full_gateway_calls_chromium_whose_hello_outruns_its_answer(gateway, controller, browser,
+                                                                      call):
     browser.prepare()
     answer = browser.answer(call.offer("E=1{ostuncc/ccr,stnconfres/confail,g/cause}"))
-    wait_until(lambda: [entry["dtlsState"] for entry in browser.statistics("transport")
-                        if entry["packetsSent"]] == ["connecting"] * 2, "two hellos")
+    gateway.wait_until(lambda: gateway.counters()["dtls_received"] >= 2, "the hellos")
     assert not any(mirror.packets for mirror in call.mirrors)
 
     call.accept(answer, "SG{ostuncc/scc{cntrl=controlling},stnconfres/contest{tstint=200}}")

@@ -94,6 +94,9 @@ class Browser:
         """Makes a new peer connection, with a new certificate. The one before is left open."""
         self._call("prepare", kinds)
 
+    def wait_for_address(self, address):
+        wait_until(lambda: f" {address} " in self._call("probe"), f"Chromium to notice {address}")
+
     def offer(self, restart=False):
         return self._call("offer", restart)
 

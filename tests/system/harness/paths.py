@@ -18,7 +18,7 @@ def lookup(gateway, name, index):
 def path_from(gateway, leg):
     """Where the RTP that arrives at this leg goes next."""
     [view] = (entry["value"] for entry in gateway.dump("streams")
-              if entry["value"]["termination"] == leg.termination)
+              if entry["value"]["termination"].lower() == leg.termination)
     flow = lookup(gateway, "flows", view["rtp_flow"])
     next_hop = lookup(gateway, "next_hops", flow["rule"][flow["generation"] % 2]["next_hop"])
     path = next_hop["path"][next_hop["generation"] % 2]
