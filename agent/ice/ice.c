@@ -57,7 +57,7 @@ static void restart_for_local(struct ice_agent *agent)
 {
 	agent->peer = 0;
 	agent->newcomer_ms = 0;
-	agent->pair_count = 0;
+	agent->pair_count = agent->announcement_count = 0;
 	agent->concluded = false;
 	agent->give_up_ms = SCHEDULE_NEVER;
 	for (size_t i = 0; i < ICE_MAX_COMPONENTS; i++)
@@ -70,6 +70,7 @@ static void meet_peer(struct ice_agent *agent)
 	agent->peer = ice_digest_ufrag(span_of(agent->settings.remote.ufrag));
 	if (agent->former_peer == agent->peer)
 		agent->former_peer = 0;
+	agent->announcement_count = 0;
 	ice_keep_pairs_of_peer(agent);
 	for (size_t i = 0; i < ICE_MAX_COMPONENTS; i++)
 		if (agent->selections[i].peer != agent->peer)

@@ -17,7 +17,7 @@ enum ice_result {
 	ICE_MALFORMED,	   /* not STUN, a wrong FINGERPRINT, or a request that earns 400 or 420 */
 	ICE_UNKNOWN_UFRAG, /* answered with 401, unless a Remote may yet name it */
 	ICE_BAD_INTEGRITY, /* a request is answered with 401 */
-	ICE_UNEXPECTED,	   /* a response to nothing, or from the wrong address; no such component */
+	ICE_UNEXPECTED,	   /* a response to nothing, a copied check, or no such component */
 	ICE_OVER_LIMIT,	   /* too many requests a second, or too many pairs */
 	ICE_NO_CONSENT,	   /* from an address whose consent was lost */
 };

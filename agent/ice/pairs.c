@@ -109,7 +109,8 @@ void ice_keep_pairs_of_peer(struct ice_agent *agent)
 void ice_announce_pairs(const struct ice_turn *turn)
 {
 	for_each_pair(pair, turn->agent) {
-		if (pair->announced || pair->peer != turn->agent->peer)
+		if (pair->announced || pair->peer != turn->agent->peer ||
+		    turn->agent->announcement_count == ICE_MAX_ANNOUNCEMENTS)
 			continue;
 
 		struct ice_event event = {
@@ -121,6 +122,7 @@ void ice_announce_pairs(const struct ice_turn *turn)
 
 		ice_print_candidate(&pair->remote, ICE_TYPE_PEER_REFLEXIVE, &text);
 		pair->announced = true;
+		turn->agent->announcement_count++;
 		ice_report(turn, &event);
 	}
 }

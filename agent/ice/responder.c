@@ -9,6 +9,7 @@ enum {
 };
 
 enum {
+	MAX_CHANGES_PER_S = 10, /* new pairs and nominations, which cost the control thread */
 	SIGNALLING_DELAY_MS = 3000,
 };
 
@@ -80,14 +81,18 @@ static bool settle_roles(struct ice_agent *agent, const struct stun_message *req
 	return true;
 }
 
+static uint32_t digest_source(const struct ice_arrival *arrival)
+{
+	return hash_bytes(&arrival->source.ip, sizeof(arrival->source.ip), arrival->source.port);
+}
+
 static struct ice_pair *add_peer_reflexive(struct ice_agent *agent,
 					   const struct ice_arrival *arrival)
 {
 	const struct ice_candidate remote = {
 		.address = arrival->source,
 		.priority = arrival->message.priority,
-		.foundation = hash_bytes(&arrival->source.ip, sizeof(arrival->source.ip),
-					 arrival->source.port),
+		.foundation = digest_source(arrival),
 		.component = arrival->component,
 	};
 
@@ -114,6 +119,33 @@ static void note_check(const struct ice_turn *turn, struct ice_pair *pair,
 	ice_note_peer_check(turn, pair);
 }
 
+/* A check does not sign its source, so one that is seen again from elsewhere is a copy. */
+static bool is_copy(struct ice_agent *agent, const struct ice_arrival *arrival)
+{
+	const struct stun_transaction *transaction = &arrival->message.transaction;
+	const struct ice_sighting sighting = {
+		.transaction = hash_bytes(transaction, sizeof(*transaction), 0),
+		.source = digest_source(arrival),
+	};
+
+	for (size_t i = 0; i < MIN(agent->sighting_count, ICE_REMEMBERED_CHECKS); i++)
+		if (agent->sightings[i].transaction == sighting.transaction)
+			return agent->sightings[i].source != sighting.source;
+	agent->sightings[agent->sighting_count++ % ICE_REMEMBERED_CHECKS] = sighting;
+	return false;
+}
+
+static bool is_allowed(const struct ice_turn *turn, const struct ice_pair *pair,
+		       const struct stun_message *request)
+{
+	struct ice_agent *agent = turn->agent;
+	const bool nominates = request->use_candidate || request->nomination;
+	const bool changes = !pair || (nominates && !ice_pair_is_selected(agent, pair));
+
+	return (!changes || draw(&agent->changes, MAX_CHANGES_PER_S, turn->now_ms)) &&
+	       draw(&agent->answers, MAX_ANSWERS_PER_S, turn->now_ms);
+}
+
 static enum stun_error find_fault(const struct stun_message *request)
 {
 	if (request->unknown_count)
@@ -131,7 +163,9 @@ static enum ice_result answer_authentic(const struct ice_turn *turn,
 
 	if (pair && pair->revoked && pair->peer == peer)
 		return ICE_NO_CONSENT;
-	if (!draw(&agent->answers, MAX_ANSWERS_PER_S, turn->now_ms))
+	if (is_copy(agent, arrival))
+		return ICE_UNEXPECTED;
+	if (!is_allowed(turn, pair, &arrival->message))
 		return ICE_OVER_LIMIT;
 	if (fault) {
 		respond(turn, arrival, fault, password);

@@ -102,6 +102,9 @@ static int proof(const struct ice_agent *agent, const struct ice_pair *pair)
 		return 0;
 	if (pair->valid)
 		return 2;
+	/* RFC 8445 12.1: an agent that can ask for a response sends nothing without one. */
+	if (agent->settings.full && agent->peer)
+		return 0;
 	return pair->heard || (pair->listed && both_are_lite(agent));
 }
 

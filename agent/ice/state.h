@@ -17,7 +17,9 @@
 enum {
 	ICE_MAX_PAIRS = ICE_MAX_CANDIDATES + 8, /* the rest are peer-reflexive */
 	ICE_MAX_CONSENT_CHECKS = 8,		/* whose responses are still awaited */
-	ICE_PACING_MS = 50,			/* Ta */
+	ICE_MAX_ANNOUNCEMENTS = 16,		/* of peer-reflexive candidates, between restarts */
+	ICE_REMEMBERED_CHECKS = 32,
+	ICE_PACING_MS = 50, /* Ta */
 };
 
 /* RFC 8445 6.1.2.6. Frozen is not stored: it is Waiting behind a check of the same foundation. */
@@ -73,6 +75,12 @@ struct ice_allowance {
 	uint32_t used;
 };
 
+/* Digests of a check that was answered. */
+struct ice_sighting {
+	uint32_t transaction;
+	uint32_t source;
+};
+
 struct ice_agent {
 	struct ice_settings settings;
 	bool controlling;
@@ -83,12 +91,15 @@ struct ice_agent {
 
 	struct ice_pair pairs[ICE_MAX_PAIRS];
 	uint8_t pair_count;
+	uint8_t announcement_count;
 	uint64_t next_check_ms;
 	uint64_t give_up_ms;
 	bool concluded;
 
 	struct ice_selection selections[ICE_MAX_COMPONENTS];
-	struct ice_allowance answers, refusals;
+	struct ice_allowance answers, refusals, changes;
+	struct ice_sighting sightings[ICE_REMEMBERED_CHECKS];
+	uint32_t sighting_count;
 };
 
 /* One call into the agent. */

@@ -206,13 +206,41 @@ Test(ice_responder, many_sources_push_out_the_oldest_but_never_the_selected)
 {
 	char source[32];
 
+	learn_peer("peer");
 	give(WIFI, check_from("peer", 100, true));
 	for (int port = 1; port <= 100; port++) {
 		snprintf(source, sizeof(source), "203.0.113.1:%d", port);
 		cr_assert_eq(give(source, check_from("peer", 50, false)), ICE_ACCEPTED);
-		gateway.now_ms++;
+		gateway.now_ms += 200;
 	}
+	cr_assert_eq(side_count(&gateway, ICE_PEER_REFLEXIVE), 16);
 	cr_assert(is_checked(WIFI) && is_checked(source) && !is_checked("203.0.113.1:1"));
+}
+
+Test(ice_responder, a_peer_cannot_move_the_media_more_than_ten_times_a_second)
+{
+	for (int i = 0; i < 100; i++)
+		give(i % 2 ? WIFI : CELLULAR, check_from("peer", 100, true));
+	cr_assert_eq(side_count(&gateway, ICE_PAIR_SELECTED), 10);
+}
+
+Test(ice_responder, a_copy_of_a_check_from_another_address_is_ignored)
+{
+	const struct stun_message request = check_from("peer", 100, true);
+
+	give(WIFI, request);
+	cr_assert_eq(give(CELLULAR, request), ICE_UNEXPECTED);
+	cr_assert_eq(give(WIFI, request), ICE_ACCEPTED);
+	cr_assert_not(is_checked(CELLULAR));
+}
+
+Test(ice_responder, a_full_agent_sends_no_media_to_a_source_that_has_not_answered_it)
+{
+	gateway.settings.full = true;
+	learn_peer("peer");
+	give(WIFI, check_from("peer", 100, true));
+	cr_assert_eq(side_last_sent(&gateway).type, STUN_REQUEST);
+	assert_selected("none");
 }
 
 Test(ice_responder, keepalives_go_to_the_selected_pair)
