@@ -47,6 +47,14 @@ INLINE bool take_tokens(struct bucket *bucket, __u32 tokens, __u64 coarse_ns, __
 	       take_time(bucket, *cost_ns, depth_ns, precise_time_ns());
 }
 
+/* A peak rate bounds the spacing of packets and not their size, so a full bucket takes any one. */
+INLINE bool take_peak_tokens(struct bucket *bucket, __u32 tokens, __u64 coarse_ns, __u64 *cost_ns)
+{
+	return take_tokens(bucket, tokens, coarse_ns, cost_ns) ||
+	       (tokens > (__u32)READ_ONCE(bucket->contract) &&
+		take_time(bucket, *cost_ns, *cost_ns, precise_time_ns()));
+}
+
 INLINE enum drop_reason police(platform *on, const struct packet *packet, __u64 coarse_ns)
 {
 	__u64 sustainable_ns = 0, peak_ns = 0;
@@ -58,7 +66,7 @@ INLINE enum drop_reason police(platform *on, const struct packet *packet, __u64 
 
 	if (!pair || !take_tokens(&pair->sustainable, packet->ip_bytes, coarse_ns, &sustainable_ns))
 		return DROP_POLICED;
-	if (take_tokens(&pair->peak, packet->ip_bytes, coarse_ns, &peak_ns))
+	if (take_peak_tokens(&pair->peak, packet->ip_bytes, coarse_ns, &peak_ns))
 		return DROP_NONE;
 	__sync_fetch_and_add(&pair->sustainable.full_at_ns, -sustainable_ns);
 	return DROP_POLICED;

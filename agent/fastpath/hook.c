@@ -13,6 +13,10 @@
 
 static const uint32_t relay_slot = 0;
 
+/* An unused slot marks the hooks that an agent loaded, so its successor can tell them from `ip`'s.
+ */
+static const uint32_t own_table_slots = 2;
+
 struct pin_name {
 	char text[sizeof(PIN_PREFIX "4294967295")];
 };
@@ -79,6 +83,7 @@ static struct hook *load(uint32_t device, bool jumbo)
 	if (!object)
 		return NULL;
 	bpf_program__set_flags(object->progs.iqgate_hook, jumbo ? BPF_F_XDP_HAS_FRAGS : 0);
+	bpf_map__set_max_entries(object->maps.iqgate_jump, own_table_slots);
 	if (iqgate_bpf__load(object) == 0)
 		hook = hook_on(device, fcntl(bpf_program__fd(object->progs.iqgate_hook),
 					     F_DUPFD_CLOEXEC, 0));
@@ -123,14 +128,26 @@ struct hook *hook_attach(struct program *program, struct netlink *netlink, uint3
 	return NULL;
 }
 
+static bool was_loaded_by_agent(const struct hook *hook)
+{
+	struct bpf_map_info table = { 0 };
+	uint32_t size = sizeof(table);
+
+	return !bpf_obj_get_info_by_fd(hook->jump_table, &table, &size) &&
+	       table.max_entries == own_table_slots;
+}
+
 struct hook *hook_adopt(struct program *program, const struct link *link, struct failure *failure)
 {
 	struct hook *hook = hook_on(link->index, bpf_prog_get_fd_by_id(link->xdp_program));
 
 	/* A table takes only the kind of relay that matches its hook, and does not say which. */
-	if (hook &&
-	    (fill(hook, program_relay(program, false)) || fill(hook, program_relay(program, true))))
+	if (hook && (fill(hook, program_relay(program, false)) ||
+		     fill(hook, program_relay(program, true)))) {
+		if (was_loaded_by_agent(hook))
+			hook->attached = link->xdp_mode;
 		return hook;
+	}
 	failure_set(failure, 0,
 		    "%s: cannot adopt its hook: %s; remove it with `ip link set dev %s %s off`",
 		    link->name, strerror(errno), link->name,

@@ -15,7 +15,7 @@ struct hook {
 	uint32_t id;
 	int program, jump_table; /* descriptors */
 	int relay;		 /* borrowed */
-	enum hook_mode attached; /* by us; HOOK_NONE for an adopted hook */
+	enum hook_mode attached; /* by this agent or an earlier one; HOOK_NONE for the operator's */
 };
 
 /* Returns NULL with an errno as the failure's code, and the kernel's explanation as its text. */

@@ -190,14 +190,23 @@ def test_a_program_taken_off_stays_off_until_it_is_put_back(lab, gateway, calls)
     assert_two_way_in_xdp(gateway, access, core)
 
 
-def test_calls_outlive_a_killed_agent_whose_hooks_the_next_adopts(controller, gateway, calls):
+def test_calls_outlive_a_killed_agent_whose_hooks_the_next_takes(lab, controller, gateway, calls):
     access, core = calls.connect()
     assert_two_way_in_xdp(gateway, access, core)
     gateway.kill()
     assert_two_way(access.rtp, core.rtp)
     gateway.start(controller)
-    wait_for_mode(gateway, "native", adopted=True)
+    wait_for_mode(gateway, "native")
     assert_two_way_in_xdp(gateway, *calls.connect())
+    gateway.finish(controller)
+    assert not attached(lab, "access0")
+
+
+def test_a_second_gateway_cannot_take_the_pins_of_the_first(gateway, calls, folder):
+    calls.connect()
+    gateway.configure(state_dir=str(folder / "second"))
+    assert "pin_dir" in refusal(gateway)
+    assert len(gateway.dump("streams")) == 2
 
 
 def test_a_foreign_program_is_refused_with_the_mend(lab, bare_gateway):

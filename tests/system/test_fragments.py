@@ -20,6 +20,13 @@ def test_fragmented_datagrams_are_relayed_whole(calls, family, core_family):
         assert (datagram.ttl, datagram.tos) == (8, 0x88)
 
 
+def test_a_peak_rate_does_not_limit_the_size_of_a_datagram(gateway, calls):
+    access, core = calls.connect(properties="tman/pol=ON,tman/pdr=10")
+    relay(access.rtp, core.rtp, rtp_packet(3001))
+    with gateway.dropping(policed=1):
+        access.rtp.send()
+
+
 @pytest.mark.vm
 def test_fragments_may_come_in_any_order(lab, gateway, calls):
     for family in (4, 6):

@@ -193,6 +193,15 @@ def test_several_realms_share_one_nic(lab, controller, idle_gateway, family):
     assert_two_way_in_xdp(idle_gateway, *Calls(lab, controller).connect(family))
 
 
+def test_two_realms_share_one_address_by_port_range(lab, controller, idle_gateway):
+    shared = idle_gateway.config["realms"][0]["addresses"]
+    idle_gateway.configure(core={"interface": "access0", "addresses": shared,
+                                 "ports": [20000, 20039]})
+    lab.realms["core"] = lab.access
+    idle_gateway.start(controller)
+    assert_two_way_in_xdp(idle_gateway, *Calls(lab, controller).connect())
+
+
 def test_a_realm_on_two_nics_uses_the_one_with_the_route(lab, controller, idle_gateway, family):
     other = lab.add_segment(lab.gateway, "core1", "192.0.2.0/24", "2001:db8:b::/64")
     other.route_back()

@@ -132,8 +132,16 @@ def test_idle_workers_sleep(gateway, calls):
     threads = [task for task in Path(f"/proc/{gateway.process.pid}/task").iterdir()
                if (task / "comm").read_text().startswith("iqgate-slow")]
     assert len(threads) == 2
+
+    def rests(thread):
+        """Whether it stays off the CPU while the control thread answers ten times."""
+        before = (thread / "schedstat").read_text()
+        for _ in range(10):
+            gateway.status()
+        return (thread / "schedstat").read_text() == before
+
     for thread in threads:
-        gateway.wait_until(lambda: "S (sleeping)" in (thread / "status").read_text(), "sleep")
+        gateway.wait_until(lambda: rests(thread), "the worker to rest")
 
 
 @pytest.mark.parametrize("heading, macro", [("Drop reasons", "DROP_REASONS"),

@@ -71,6 +71,21 @@ def test_two_realms_on_vlans_of_one_link_are_kept_apart(lab, controller, idle_ga
     relay(access.rtp, core.rtp)
 
 
+@pytest.mark.vm("802.1Q")
+def test_realms_with_the_same_addresses_are_told_apart_by_vlan(lab, controller, idle_gateway):
+    gateway, trunk_end = idle_gateway, lab.access.far
+    flush_addresses(lab)
+    lab.realms["core"] = lab.access
+    gateway.configure(core={"addresses": gateway.config["realms"][0]["addresses"]})
+    put_on_vlan(lab, gateway, "access", "access0", trunk_end, 100)
+    put_on_vlan(lab, gateway, "core", "access0", trunk_end, 200)
+    trunk_end.run("ethtool", "--offload", "eth0", "txvlan", "off")
+    gateway.start(controller)
+    access, core = Calls(lab, controller).connect()
+    assert access.local.endpoint == core.local.endpoint
+    assert_two_way_in_xdp(gateway, access, core)
+
+
 def make_bond(lab, gateway, mode):
     """Both ends bond two veths, and the core realm moves onto that."""
     far = lab.core.far
