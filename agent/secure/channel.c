@@ -389,7 +389,7 @@ void channel_expire(struct channel *channel, uint64_t now_ms)
 	if (now_ms >= channel->give_up_ms) {
 		abandon_next(channel);
 		give_up(channel, dtls_timed_out);
-	} else if (now_ms >= channel->retransmit_ms) {
+	} else if (channel->next && now_ms >= channel->retransmit_ms) {
 		dtls_retransmit(channel->next);
 		follow_handshake(channel, now_ms);
 		/* A hello's source may be forged, so a server repeats itself once for each. */

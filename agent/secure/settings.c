@@ -122,7 +122,10 @@ static bool is_over_tcp(struct span protocol)
 static bool read_kind(const struct sdp *local, const struct sdp *remote, enum secure_kind *kind,
 		      struct failure *failure)
 {
-	const bool crypto = has(local, "crypto") || has(remote, "crypto");
+	/* Where Remote offers both ways of keying, Local says which was chosen. */
+	const bool crypto = has(local, "crypto") ||
+			    (has(remote, "crypto") &&
+			     !(has(local, "fingerprint") && has(remote, "fingerprint")));
 	const bool fingerprint = has(local, "fingerprint") || has(remote, "fingerprint");
 	const struct span name = names_protocol(local)	  ? local->protocol
 				 : names_protocol(remote) ? remote->protocol

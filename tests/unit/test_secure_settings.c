@@ -36,6 +36,8 @@ Test(secure_settings, protocol_and_attributes_give_the_kind)
 	cr_assert_eq(settings_of(SAVP, SAVP).kind, SECURE_NONE);
 	cr_assert_eq(settings_of(WEBRTC, WEBRTC).kind, SECURE_NONE);
 	cr_assert_eq(settings_of(SAVP, CRYPTO "inline:" KEY_30).kind, SECURE_SDES);
+	cr_assert_eq(settings_of(SAVP SHA_1("0a"), CRYPTO "inline:" KEY_30 "\n" SHA_1("0b")).kind,
+		     SECURE_DTLS_SRTP);
 	cr_assert_eq(settings_of("", WEBRTC SHA_1("0a")).kind, SECURE_DTLS_SRTP);
 	cr_assert_eq(settings_of("m=image 4000 UDP/DTLS t38\n" SHA_1("0a"), "").kind,
 		     SECURE_DTLS_DATA);
