@@ -105,9 +105,8 @@ void bearers_sweep(struct bearers *bearers, const struct config *config, struct 
 		for_each_termination(termination, context) {
 			if (!bearers_lost(bearers, context, termination)) {
 				restore(config, calls, context, termination);
-			} else if (find_interface(bearers, termination)) {
-				termination->bearer = BEARER_REPORTED;
-			} else if (termination->bearer == BEARER_RESTORED) {
+			} else if (find_interface(bearers, termination) ||
+				   termination->bearer == BEARER_RESTORED) {
 				termination->bearer = BEARER_REPORTED;
 			} else if (termination->bearer == BEARER_UP) {
 				termination->bearer = BEARER_LOST;

@@ -71,7 +71,9 @@ struct master_keys test_keys(enum crypto_suite suite, unsigned int seed, uint8_t
 
 struct config_dtls test_dtls_config(void)
 {
-	return (struct config_dtls){ .mtu = 1200, .retransmit_ms = 4000, .handshake_timeout_s = 30 };
+	return (struct config_dtls){ .mtu = 1200,
+				     .retransmit_ms = 4000,
+				     .handshake_timeout_s = 30 };
 }
 
 struct certificate *test_certificate(const struct config_dtls *config)
