@@ -11,6 +11,7 @@
 
 #include "admin/admin.h"
 #include "base/folders.h"
+#include "codec/library.h"
 #include "secure/certificate.h"
 
 static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
@@ -21,6 +22,7 @@ struct agent {
 	struct event_base *base;
 	struct event *stop_signals[ARRAY_SIZE(STOP_SIGNALS)];
 	struct certificate *certificate;
+	struct codec_library *codecs;
 	struct calls *calls;
 	struct control_socket *control_socket;
 	struct evhttp *metrics;
@@ -80,6 +82,14 @@ static bool lock_state(struct agent *agent, struct failure *failure)
 	return true;
 }
 
+static bool load_files(struct agent *agent, struct failure *failure)
+{
+	const struct config *config = agent->view.config;
+
+	return (agent->certificate = certificate_open(&config->dtls, failure)) &&
+	       (agent->codecs = codec_library_open(config->transcoding.plugin_dir, failure));
+}
+
 static bool open_loop(struct agent *agent, struct failure *failure)
 {
 	struct event_config *options = event_config_new();
@@ -117,6 +127,7 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 					    .address_changed = on_address_changed,
 					    .leg_event = on_leg_event,
 					    .certificate = agent->certificate,
+					    .codecs = agent->codecs,
 					    .user = agent };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
@@ -150,6 +161,8 @@ static void close_all(struct agent *agent)
 		fastpath_close(agent->view.fastpath);
 	if (agent->certificate)
 		certificate_close(agent->certificate);
+	if (agent->codecs)
+		codec_library_close(agent->codecs);
 	for (size_t i = 0; i < ARRAY_SIZE(STOP_SIGNALS); i++) {
 		if (agent->stop_signals[i])
 			event_free(agent->stop_signals[i]);
@@ -162,12 +175,11 @@ static void close_all(struct agent *agent)
 
 bool agent_check(const struct config *config, struct failure *failure)
 {
-	struct certificate *certificate = certificate_open(&config->dtls, failure);
+	struct agent agent = { .view.config = config, .state_folder = -1 };
+	const bool sound = load_files(&agent, failure) && fastpath_check(config, failure);
 
-	if (!certificate)
-		return false;
-	certificate_close(certificate);
-	return fastpath_check(config, failure);
+	close_all(&agent);
+	return sound;
 }
 
 bool agent_run(const struct config *config, struct failure *failure)
@@ -178,8 +190,7 @@ bool agent_run(const struct config *config, struct failure *failure)
 	raise_file_limit();
 	/* A core file would hold every call's keys. */
 	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
-	ran = lock_state(&agent, failure) &&
-	      (agent.certificate = certificate_open(&config->dtls, failure)) &&
+	ran = lock_state(&agent, failure) && load_files(&agent, failure) &&
 	      open_loop(&agent, failure) && open_modules(&agent, failure) &&
 	      (event_base_dispatch(agent.base) >= 0 || fail(failure, "the event loop failed"));
 	close_all(&agent);

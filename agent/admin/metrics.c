@@ -58,6 +58,8 @@ static void write_calls(const struct calls_usage *usage, struct evbuffer *out)
 	single(out, "contexts", "live contexts", usage->contexts);
 	single(out, "contexts_created_total", "contexts created", usage->contexts_created);
 	single(out, "terminations", "live terminations", usage->terminations);
+	single(out, "transcoded_streams", "directions that are decoded and encoded",
+	       usage->transcoded_streams);
 	declare(out, "interface_type_terminations", "live terminations by IP interface type");
 	for (size_t i = 0; i < INTERFACE_TYPES; i++)
 		labelled(out, "interface_type_terminations", "type", types[i],

@@ -1,6 +1,7 @@
 #include "admin/queries.h"
 
 #include "base/clock.h"
+#include "bridge/settings.h"
 #include "call/view.h"
 
 static void set_count(json_t *object, const char *name, uint64_t count)
@@ -51,6 +52,7 @@ json_t *query_status(const struct admin_view *view)
 	set_count(status, "version", h248.version);
 	set_count(status, "contexts", usage->contexts);
 	set_count(status, "terminations", usage->terminations);
+	set_count(status, "transcoded_streams", usage->transcoded_streams);
 	set_count(status, "load_percent", gateway->overload.load_percent);
 	set_count(status, "reduction_percent", gateway->overload.reduction_percent);
 	json_object_set_new(status, "interfaces", list_interfaces(view->fastpath));
@@ -112,6 +114,7 @@ static json_t *describe_stream(const struct config *config, const struct context
 	object = json_pack("{si ss ss ss ss ss ss ss}", "stream", stream->id, "mode", words.mode,
 			   "local", words.local, "remote", words.remote, "rtcp", words.rtcp,
 			   "filter", words.filter, "latch", words.latch, "marking", words.marking);
+	json_object_set_new(object, "payload", json_string(bridge_kind_name(stream->bridge.kind)));
 	set_count(object, "packets_received", traffic->packets_received);
 	set_count(object, "packets_sent", traffic->packets_sent);
 	set_count(object, "octets_received", traffic->octets_received);

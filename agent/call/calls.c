@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "base/schedule.h"
+#include "call/bridges.h"
 #include "call/leg_plans.h"
 #include "call/plan.h"
 #include "call/traffic.h"
@@ -83,6 +84,16 @@ const struct calls_usage *calls_usage(const struct calls *calls)
 	return &calls->usage;
 }
 
+const struct codec_library *calls_codecs(const struct calls *calls)
+{
+	return calls->legs.codecs;
+}
+
+uint32_t calls_worker(const struct calls *calls, const struct context *context)
+{
+	return legs_spread(context->id, calls->legs.worker_count);
+}
+
 struct ports *calls_ports(const struct calls *calls)
 {
 	return calls->ports;
@@ -126,8 +137,11 @@ static void publish_legs(const struct calls *calls, const struct context *contex
 	for_each_stream(stream, context) {
 		if (!stream->has_leg || !stream->ports.port)
 			continue;
-		if (leg_plan_make(calls->config, context, stream, &plan, &failure))
+		if (leg_plan_make(calls->config, context, stream, &plan, &failure)) {
+			leg_plan_add_bridge(calls->config, calls->legs.codecs, context, stream,
+					    &plan);
 			calls->legs.set(calls->legs.owner, &plan);
+		}
 		explicit_bzero(&plan, sizeof(plan));
 	}
 }
@@ -150,8 +164,11 @@ void calls_republish(struct calls *calls, const struct context *context)
 
 void calls_publish(struct calls *calls)
 {
-	if (calls->unpublished)
-		calls_republish(calls, calls->unpublished->context);
+	if (!calls->unpublished)
+		return;
+	for_each_stream(stream, calls->unpublished->context)
+		stream->displaced |= stream->bridge.displaces;
+	calls_republish(calls, calls->unpublished->context);
 	calls->unpublished = NULL;
 }
 
@@ -276,6 +293,10 @@ static void account(struct calls *calls, struct call *call, int sign)
 	struct calls_usage *usage = &calls->usage;
 
 	usage->contexts += sign;
+	usage->worker_ns_per_s[calls_worker(calls, context)] +=
+		sign * (int64_t)bridges_cost_ns_per_s(context);
+	for_each_stream(stream, context)
+		usage->transcoded_streams += stream->bridge.kind == BRIDGE_TRANSCODE ? sign : 0;
 	for_each_termination(termination, context) {
 		struct termination_entry *entry =
 			&call->terminations[context_slot(context, termination)];

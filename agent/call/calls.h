@@ -17,6 +17,8 @@ struct calls_usage {
 	uint32_t contexts, terminations;
 	uint64_t contexts_created;
 	uint32_t terminations_by_interface_type[INTERFACE_TYPES];
+	uint64_t worker_ns_per_s[MAX_WORKERS]; /* what transcoding costs each */
+	uint32_t transcoded_streams;
 	uint64_t realm_kbit_per_s[CONFIG_MAX_REALMS];
 };
 
@@ -25,6 +27,8 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 void calls_close(struct calls *calls);
 
 const struct calls_usage *calls_usage(const struct calls *calls);
+const struct codec_library *calls_codecs(const struct calls *calls);
+uint32_t calls_worker(const struct calls *calls, const struct context *context);
 struct ports *calls_ports(const struct calls *calls);
 
 /*

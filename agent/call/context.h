@@ -7,6 +7,7 @@
 #include "base/address.h"
 #include "base/macros.h"
 #include "call/topology.h"
+#include "conversion.h"
 
 enum {
 	MAX_CONTEXT_STREAMS = MAX_TERMINATIONS * MAX_STREAMS,
@@ -51,6 +52,15 @@ enum interface_type {
 	INTERFACE_TYPES
 };
 
+enum ecn_method {
+	ECN_INACTIVE,
+	ECN_LEAP
+};
+
+struct ecn_control {
+	struct setting enabled, method;
+};
+
 /* The LocalControl descriptor of one stream. */
 struct local_control {
 	enum mode mode;
@@ -67,6 +77,7 @@ struct local_control {
 	struct setting interface_type;
 	struct setting answer_stun;
 	struct setting block_tls;
+	struct ecn_control ecn;
 };
 
 enum component_kind {
@@ -123,6 +134,7 @@ struct description {
 	const char *sdp; /* NULL if there is none */
 	uint32_t kbit_per_s;
 	enum protocol_class protocol;
+	struct ecn_control ecn; /* from a=h248item */
 	bool is_rtp;
 	bool rtcp_mux;
 	bool protected; /* it has keys, a fingerprint or ICE */
@@ -141,6 +153,14 @@ struct stream_orders {
 	uint32_t consent_interval_ms;
 };
 
+/* What bridges_plan() chose for the media that arrives on a stream. */
+struct bridge_summary {
+	uint8_t kind; /* enum bridge_kind */
+	bool in_worker, displaces;
+	uint32_t cost_ns_per_s;
+	struct conversion conversions[COMPONENTS];
+};
+
 struct stream {
 	uint16_t id;
 	uint8_t termination; /* its slot in the context */
@@ -150,10 +170,12 @@ struct stream {
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
 	uint32_t leg_serial;	      /* new with each pair of ports */
+	bool displaced; /* its media may be leaving under other numbers than it arrives with */
 	struct port_pair ports;
 	struct local_control control;
 	struct description local, remote;
 	struct stream_orders orders;
+	struct bridge_summary bridge;
 	struct component components[COMPONENTS];
 	struct traffic traffic;
 };
@@ -167,6 +189,7 @@ enum event_kind {
 	EVENT_CHECK_RESULT,
 	EVENT_PEER_REFLEXIVE,
 	EVENT_CONSENT_LOST,
+	EVENT_ECN_FAILURE,
 	EVENT_SILENCE,
 	EVENT_CONGESTION,
 	EVENT_OVERLOAD,

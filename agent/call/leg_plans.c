@@ -1,5 +1,6 @@
 #include "call/leg_plans.h"
 
+#include "call/bridges.h"
 #include "call/plan.h"
 
 const struct sdp *description_parse(const struct description *description, struct sdp *sdp)
@@ -80,5 +81,17 @@ bool leg_plan_make(const struct config *config, const struct context *context,
 		return false;
 	order_security(stream, &plan->secure);
 	order_ice(config, stream, &plan->ice);
+
 	return true;
+}
+
+void leg_plan_add_bridge(const struct config *config, const struct codec_library *codecs,
+			 const struct context *context, const struct stream *stream,
+			 struct leg_plan *plan)
+{
+	const struct stream *exit = plan_exit(context, stream);
+	struct failure ignored;
+
+	bridges_choose(codecs, stream, exit, &plan->bridge, &ignored);
+	plan->exit_flow = exit ? port_pair_flow(config, exit->ports) : plan->flow;
 }

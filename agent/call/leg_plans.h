@@ -1,8 +1,10 @@
-/* The half of the plan that the workers carry out: a stream's keys and ICE, read from its SDP. */
+/* The half of the plan that the workers carry out: a stream's keys, ICE and codecs, read from its
+ * SDP. */
 #pragma once
 
 #include "base/config.h"
 #include "call/context.h"
+#include "codec/library.h"
 #include "slowpath/legs.h"
 
 struct ice_host leg_ice_host(const struct config *config, const struct stream *stream);
@@ -13,6 +15,10 @@ struct ice_host leg_ice_host(const struct config *config, const struct stream *s
  */
 bool leg_plan_make(const struct config *config, const struct context *context,
 		   const struct stream *stream, struct leg_plan *plan, struct failure *failure);
+
+void leg_plan_add_bridge(const struct config *config, const struct codec_library *codecs,
+			 const struct context *context, const struct stream *stream,
+			 struct leg_plan *plan);
 
 /* The first alternative, or NULL if there is no description. */
 const struct sdp *description_parse(const struct description *description, struct sdp *sdp);

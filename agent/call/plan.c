@@ -167,11 +167,7 @@ bool plan_connects(const struct context *context, const struct stream *from,
 		to->uses_ice);
 }
 
-/*
- * The one stream that media leaves by. If there is none, one that it would leave by but for a gate
- * or an address: that names the drop, and has its neighbour resolved before the gate opens.
- */
-static const struct stream *find_exit(const struct context *context, const struct stream *from)
+const struct stream *plan_exit(const struct context *context, const struct stream *from)
 {
 	const struct stream *nearest = NULL;
 
@@ -292,6 +288,9 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 	rule->destination = destination.ip;
 	rule->destination_port = htons(destination.port);
 	plan_header(config, exit, rule);
+	rule->conversion = stream->bridge.conversions[kind];
+	if (stream->bridge.in_worker)
+		rule->flags |= RULE_SLOW_PATH;
 
 	if (!gates_are_open(stream, exit))
 		return DROP_GATE_CLOSED;
@@ -309,7 +308,7 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 static void plan_flow(const struct config *config, const struct context *context,
 		      const struct stream *stream, enum component_kind kind, struct flow_plan *flow)
 {
-	const struct stream *exit = find_exit(context, stream);
+	const struct stream *exit = plan_exit(context, stream);
 	struct flow_rule *rule = &flow->rule;
 
 	*flow = (struct flow_plan){ .flow = port_pair_flow(config, stream->ports) + kind };

@@ -24,6 +24,12 @@ void plan_context(const struct config *config, const struct context *context, st
 bool plan_connects(const struct context *context, const struct stream *from,
 		   const struct stream *to);
 
+/*
+ * The one stream that media leaves by. If there is none, one that it would leave by but for a gate
+ * or an address: that names the drop, and has its neighbour resolved before the gate opens.
+ */
+const struct stream *plan_exit(const struct context *context, const struct stream *from);
+
 /* Whether the context may draw on the reserve. */
 bool plan_has_priority(const struct config *config, const struct context *context);
 

@@ -1,6 +1,7 @@
 #include "iq/action.h"
 
 #include "base/clock.h"
+#include "call/bridges.h"
 #include "iq/alarms.h"
 #include "iq/allocation.h"
 #include "iq/audit.h"
@@ -113,8 +114,10 @@ static bool check_whole(const struct command *command)
 	const bool modified_later = is_followed_by(command->node, H248_MODIFY);
 	const bool subtracted_later = is_followed_by(command->node, H248_SUBTRACT);
 
+	bridges_plan(calls_codecs(command->gateway->calls), command->context);
 	return command->node->token == H248_SUBTRACT || modified_later ||
-	       context_check_connections(command, subtracted_later);
+	       (context_check_connections(command, subtracted_later) &&
+		allocation_admit_bridges(command));
 }
 
 /* Commits the draft if `accepted` and if it works as a whole. Otherwise discards it. */

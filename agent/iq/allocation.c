@@ -1,5 +1,6 @@
 #include "iq/allocation.h"
 
+#include "call/bridges.h"
 #include "call/plan.h"
 
 bool allocation_permitted(const struct command *command, uint64_t free, uint64_t total)
@@ -7,6 +8,27 @@ bool allocation_permitted(const struct command *command, uint64_t free, uint64_t
 	if (plan_has_priority(command->config, command->context))
 		return free;
 	return free > total * command->config->capacity.reserve_percent / 100;
+}
+
+bool allocation_fits(const struct command *command, uint64_t total, uint64_t limit)
+{
+	return total <= limit && allocation_permitted(command, limit - total + 1, limit);
+}
+
+bool allocation_admit_bridges(const struct command *command)
+{
+	const struct calls *calls = command->gateway->calls;
+	const struct context *stored = calls_find(calls, command->context->id);
+	const uint32_t worker = calls_worker(calls, command->context);
+	const uint64_t held = stored ? bridges_cost_ns_per_s(stored) : 0;
+	const uint64_t wanted = bridges_cost_ns_per_s(command->context);
+	const uint64_t total = calls_usage(calls)->worker_ns_per_s[worker] - held + wanted;
+	const uint64_t limit = command->config->transcoding.capacity_percent * UINT64_C(10000000);
+
+	if (wanted <= held || allocation_fits(command, total, limit))
+		return true;
+	return command_refuse(command, H248_ERROR_NO_RESOURCES,
+			      "no transcoding capacity is left; see transcoding.capacity_percent");
 }
 
 static const struct config_realm *realm_of(const struct command *command)

@@ -12,5 +12,5 @@ bool context_attributes_apply(const struct command *command, const struct h248_n
 bool context_attributes_audit(const struct command *command, const struct h248_node *audit,
 			      struct h248_node *reply);
 
-/* Fails if the draft as a whole needs what the gateway does not do: bi-casting or transcoding. */
+/* Fails if the draft as a whole needs bi-casting, or a conversion that the gateway lacks. */
 bool context_check_connections(const struct command *command, bool allow_bicast);

@@ -2,6 +2,7 @@
 
 #include "iq/allocation.h"
 #include "iq/formats.h"
+#include "iq/local_control.h"
 #include "iq/protection.h"
 
 /* What is made of one descriptor as its alternatives are read. */
@@ -71,7 +72,10 @@ static bool read_alternatives(struct reading *reading, const struct h248_node *n
 		reading->offered++;
 		reading->scratch = buffer_on(reading->scratch.data, reading->scratch.size);
 		if ((reading->kept && !is_reserved_too(reading, &sdp)) ||
-		    !formats_accept(command, reading->stream, &sdp) || !take(reading, &sdp))
+		    !formats_accept(command, reading->stream, &sdp) ||
+		    (!reading->kept &&
+		     !local_control_read_sdp_items(command, &sdp, &reading->description.ecn)) ||
+		    !take(reading, &sdp))
 			continue;
 		reading->kept++;
 		reading->description.kbit_per_s =

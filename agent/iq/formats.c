@@ -1,5 +1,7 @@
 #include "iq/formats.h"
 
+#include "call/bridges.h"
+#include "call/leg_plans.h"
 #include "sdp/attributes.h"
 #include "sdp/capabilities.h"
 
@@ -20,7 +22,7 @@ static const char *const OPAQUE_PROTOCOLS[] = { "udp", "-", NULL };
 /* Each asks the gateway to take part in a protocol. All others describe media that passes whole. */
 static const char *const UNSUPPORTED_ATTRIBUTES[] = { "key-mgmt", "sctp-port", "max-message-size",
 						      "dcmap",	  "dcsa",      "path",
-						      "h248item", NULL };
+						      NULL };
 
 /* These go with a codec, and are no alternative to one. */
 static const char *const AUXILIARY_ENCODINGS[] = { "telephone-event", "CN",	 "red", "rtx",
@@ -50,15 +52,6 @@ static bool is_codec(const struct sdp_format *format)
 {
 	return format->payload_type != SDP_NO_PAYLOAD_TYPE &&
 	       !is_listed(AUXILIARY_ENCODINGS, format->encoding);
-}
-
-static bool has_codec(const struct sdp *sdp)
-{
-	for (size_t i = 0; i < sdp->format_count; i++) {
-		if (is_codec(&sdp->formats[i]))
-			return true;
-	}
-	return false;
 }
 
 static void remove_numbered(struct sdp *sdp, const char *name, uint32_t number)
@@ -184,63 +177,27 @@ bool formats_check_chosen(const struct command *command, const struct sdp *sdp)
 	return true;
 }
 
-static bool same_codec(const struct sdp_format *a, const struct sdp_format *b)
-{
-	return !a->encoding.length || !b->encoding.length ||
-	       (span_equal_nocase(a->encoding, b->encoding) &&
-		a->clock_rate_hz == b->clock_rate_hz);
-}
-
-static bool shares_codec(const struct sdp *in, const struct sdp *out)
-{
-	for (size_t i = 0; i < in->format_count; i++) {
-		const struct sdp_format *format = &in->formats[i];
-		const struct sdp_format *other = sdp_find_format(out, format->payload_type);
-
-		if (is_codec(format) && other && same_codec(format, other))
-			return true;
-	}
-	return !has_codec(in) || !has_codec(out);
-}
-
 /* Inside the gateway, that is: after a secured leg has taken its protection off. */
 static bool is_plain(const struct stream *stream, const struct sdp *sdp)
 {
 	return stream->secured || is_listed(PLAIN_PROTOCOLS, sdp->protocol);
 }
 
-static bool check_pair(const struct command *command, const struct stream *from,
-		       const struct sdp *in, const struct stream *to, const struct sdp *out)
-{
-	if (!is_listed(OPAQUE_PROTOCOLS, in->protocol) &&
-	    !is_listed(OPAQUE_PROTOCOLS, out->protocol) &&
-	    (is_plain(from, in) != is_plain(to, out) ||
-	     sdp_protocol_is_rtp(in->protocol) != sdp_protocol_is_rtp(out->protocol)))
-		return command_refuse(command, H248_ERROR_VALUE,
-				      "%.*s cannot become %.*s; are keys or a fingerprint missing?",
-				      SPAN_ARGS(in->protocol), SPAN_ARGS(out->protocol));
-	if (!shares_codec(in, out))
-		return command_refuse(command, H248_ERROR_MEDIA_TYPE,
-				      "the terminations share no codec under one payload type, and "
-				      "transcoding is not supported");
-	return true;
-}
-
 bool formats_check_relay(const struct command *command, const struct stream *from,
 			 const struct stream *to)
 {
-	const struct span taken = span_of(to->remote.sdp ? to->remote.sdp : to->local.sdp);
-	struct sdp_reader arriving = sdp_reader_on(span_of(from->local.sdp));
 	struct sdp in, out;
+	struct bridge_settings settings;
 
-	while (sdp_reader_has_more(&arriving) && sdp_read(&arriving, &in, command->failure)) {
-		struct sdp_reader leaving = sdp_reader_on(taken);
-
-		while (sdp_reader_has_more(&leaving) &&
-		       sdp_read(&leaving, &out, command->failure)) {
-			if (check_pair(command, from, &in, to, &out))
-				return true;
-		}
-	}
-	return false;
+	if (description_parse(&from->local, &in) &&
+	    description_parse(to->remote.sdp ? &to->remote : &to->local, &out) &&
+	    !is_listed(OPAQUE_PROTOCOLS, in.protocol) &&
+	    !is_listed(OPAQUE_PROTOCOLS, out.protocol) &&
+	    (is_plain(from, &in) != is_plain(to, &out) ||
+	     sdp_protocol_is_rtp(in.protocol) != sdp_protocol_is_rtp(out.protocol)))
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "%.*s cannot become %.*s; are keys or a fingerprint missing?",
+				      SPAN_ARGS(in.protocol), SPAN_ARGS(out.protocol));
+	return bridges_choose(calls_codecs(command->gateway->calls), from, to, &settings,
+			      command->failure);
 }

@@ -12,6 +12,6 @@ enum protocol_class formats_protocol_class(struct span protocol);
 /* Fails if an attribute still has `$` for its value. */
 bool formats_check_chosen(const struct command *command, const struct sdp *sdp);
 
-/* Fails if media between two streams of the draft would need more than relaying. */
+/* Fails if media between two streams of the draft needs a conversion that the gateway lacks. */
 bool formats_check_relay(const struct command *command, const struct stream *from,
 			 const struct stream *to);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "call/bridges.h"
 #include "call/plan.h"
 #include "iq/gateway.h"
 #include "iq/notifier.h"
@@ -112,6 +113,30 @@ struct observation *observations_take(struct observations *observations)
 	return first;
 }
 
+static bool take_ecn_failure(const struct bridge_event *event, struct observation *observation)
+{
+	struct observed *ssrc = &observation->parameters[1];
+
+	observation->kind = EVENT_ECN_FAILURE;
+	observe(observation->parameters, "type",
+		event->kind == BRIDGE_EVENT_ECN_NOT_BEGUN ? "INIT" : "USE");
+	ssrc->name = "ssrc";
+	snprintf(ssrc->value, sizeof(ssrc->value), "%u", event->ssrc);
+	return true;
+}
+
+/* The worker no longer renumbers the stream, so XDP may have it back. */
+static void take_alignment(struct calls *calls, struct context *context, size_t stream_index)
+{
+	struct context *draft = calls_draft(calls, context);
+	struct stream *stream = &draft->streams[stream_index];
+
+	stream->displaced = stream->bridge.displaces;
+	bridges_plan(calls_codecs(calls), draft);
+	if (calls_commit(calls))
+		calls_publish(calls);
+}
+
 void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 {
 	struct context *context = calls_find(gateway->calls, event->context_id);
@@ -123,15 +148,22 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 
 	if (!stream)
 		return;
+	if (event->kind == LEG_BRIDGE && event->bridge.kind == BRIDGE_EVENT_ALIGNED) {
+		take_alignment(gateway->calls, context, stream - context->streams);
+		return;
+	}
 	termination = &context->terminations[stream->termination];
 	observation.termination_number = termination->number;
 	observation.stream = stream->id;
-	worth_telling = event->kind == LEG_ICE
-				? take_ice(&event->ice, stream, &observation)
-				: take_security(event, termination->name, stream, &observation);
-	if (event->kind == LEG_ICE &&
-	    (event->ice.kind == ICE_PAIR_SELECTED || event->ice.kind == ICE_CONSENT_LOST))
-		calls_republish(gateway->calls, context);
+	if (event->kind == LEG_ICE) {
+		worth_telling = take_ice(&event->ice, stream, &observation);
+		if (event->ice.kind == ICE_PAIR_SELECTED || event->ice.kind == ICE_CONSENT_LOST)
+			calls_republish(gateway->calls, context);
+	} else if (event->kind == LEG_BRIDGE) {
+		worth_telling = take_ecn_failure(&event->bridge, &observation);
+	} else {
+		worth_telling = take_security(event, termination->name, stream, &observation);
+	}
 	if (worth_telling && events_want(&termination->events, observation.kind, stream->id)) {
 		enqueue(gateway, stream, &observation);
 		notifier_wake(gateway->notifier);

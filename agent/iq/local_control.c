@@ -88,3 +88,28 @@ bool local_control_apply(const struct command *command, const struct h248_node *
 	stream->control = control;
 	return true;
 }
+
+bool local_control_read_sdp_items(const struct command *command, const struct sdp *sdp,
+				  struct ecn_control *ecn)
+{
+	struct local_control control = { 0 };
+
+	for (const struct sdp_attribute *line = NULL;
+	     (line = sdp_find_attribute(sdp, "h248item", line));) {
+		struct h248_node item = { .token = H248_ITEM,
+					  .relation = H248_EQUAL,
+					  .value = line->value };
+		const struct h248_node descriptor = { .child = &item };
+
+		item.name = span_trim(span_split(&item.value, '='));
+		item.value = span_trim(item.value);
+		if (package_of(item.name) != package_of(SPAN("ecnrous")))
+			return command_refuse(command, H248_ERROR_PROPERTY_ILLEGAL,
+					      "a=h248item:%.*s: only ecnrous may stand in SDP",
+					      SPAN_ARGS(item.name));
+		if (!command_read_properties(command, IN_LOCAL_CONTROL, &descriptor, &control))
+			return false;
+	}
+	*ecn = control.ecn;
+	return true;
+}

@@ -154,8 +154,7 @@ static bool admit_bandwidth(const struct command *command)
 	const uint64_t total = calls_usage(calls)->realm_kbit_per_s[index] - held + wanted;
 	const uint64_t limit = realm->bandwidth_kbit_per_s;
 
-	if (!limit || wanted <= held ||
-	    (total <= limit && allocation_permitted(command, limit - total + 1, limit)))
+	if (!limit || wanted <= held || allocation_fits(command, total, limit))
 		return true;
 	return command_refuse(command, H248_ERROR_NO_BANDWIDTH,
 			      "realm %s has no room for another %u kbit/s", realm->name,

@@ -30,6 +30,7 @@ const struct package PACKAGES[] = {
 	{ "tmanr",     1, IQ | IX,      "H.248.53" },
 	{ "rtcph",     1, IQ | IX,      "H.248.57" },
 	{ "eroas",     1, IQ | IX | MN, "H.248.80" },
+	{ "ecnrous",   1, IQ | IX | MN, "H.248.82" },
 	{ "tlsbsc",    1, IQ,           "H.248.90" },
 	{ "threegint", 1,      IX | MN, "TS 29.232" },
 	{ 0 },
@@ -43,6 +44,7 @@ static const char *const INTERFACES[] = { "NboIP", "AoIP", "MboIP", "ExtSIPI", N
 static const char *const BLOCKINGS[] = { "Unblocked|OFF", "Blocked|ON", NULL };
 static const char *const CHANGES[] = { "Est|1", "Rel|5", NULL };
 static const char *const ICE_ROLES[] = { "controlled", "controlling", NULL };
+static const char *const ECN_METHODS[] = { "inactive", "leap", NULL };
 static const char *const EXTENSIONS[] = { "cap-v0", NULL };
 
 #define FIELD(owner, name_, member, type_, meaning_, ...) \
@@ -83,6 +85,9 @@ const struct item ITEMS[] = {
 		  "Answer STUN checks; the default if Local has ICE") },
 	{ CONTROL("tlsbsc/bceb", block_tls, CHOICE, "Take no handshake from the far end",
 		  .choices = BLOCKINGS) },
+	{ CONTROL("ecnrous/ecnen", ecn.enabled, BOOLEAN, "Use ECN; else its bits are cleared") },
+	{ CONTROL("ecnrous/initmethod", ecn.method, CHOICE, "Pass the bits on, or be the endpoint",
+		  .choices = ECN_METHODS) },
 	{ CONTROL("threegint/ipint", interface_type, CHOICE, "The IP interface type, for the metrics",
 		  .choices = INTERFACES) },
 
@@ -126,6 +131,8 @@ const struct item ITEMS[] = {
 	{ EVENT(IN_EVENTS, "ostuncc/nprc", EVENT_PEER_REFLEXIVE,
 		"A peer-reflexive candidate; can is the value of its a=candidate") },
 	{ EVENT(IN_EVENTS, "stnconfres/confail", EVENT_CONSENT_LOST, "Consent has expired") },
+	{ EVENT(IN_EVENTS, "ecnrous/fail", EVENT_ECN_FAILURE,
+		"ECN failed for ssrc; type is INIT if it never worked, else USE") },
 
 	{ EVENT(IN_ROOT_EVENTS, "it/ito", EVENT_SILENCE, "No message from the controller"),
 	  .parameters = { FIELD(armed_event, "mit", time, NUMBER, "Units of 10 ms; 0 turns it off",

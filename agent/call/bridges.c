@@ -1,0 +1,97 @@
+#include "call/bridges.h"
+
+#include "call/plan.h"
+
+/* The first alternative, with the formats of all: under ReservedGroup any of them may be used. */
+static const struct sdp *parse_all(const struct description *description, struct sdp *sdp)
+{
+	struct failure failure;
+	struct sdp_reader reader;
+	struct sdp other;
+
+	if (!description->sdp)
+		return NULL;
+	reader = sdp_reader_on(span_of(description->sdp));
+	if (!sdp_read(&reader, sdp, &failure))
+		return NULL;
+	while (sdp_reader_has_more(&reader) && sdp_read(&reader, &other, &failure)) {
+		for (size_t i = 0; i < other.format_count && sdp->format_count < SDP_MAX_FORMATS;
+		     i++) {
+			if (!sdp_find_format(sdp, other.formats[i].payload_type))
+				sdp->formats[sdp->format_count++] = other.formats[i];
+		}
+	}
+	return sdp;
+}
+
+static enum bridge_ecn ecn_of(const struct stream *stream)
+{
+	const struct ecn_control *ecn = &stream->control.ecn;
+
+	if (!ecn->enabled.given)
+		ecn = stream->local.ecn.enabled.given ? &stream->local.ecn : &stream->remote.ecn;
+	if (!ecn->enabled.value)
+		return BRIDGE_ECN_OFF;
+	return ecn->method.value == ECN_LEAP ? BRIDGE_ECN_ENDPOINT : BRIDGE_ECN_TRANSPARENT;
+}
+
+static struct bridge_end end_of(const struct stream *stream, struct sdp sdps[static 2])
+{
+	return (struct bridge_end){
+		.local = parse_all(&stream->local, &sdps[0]),
+		.remote = parse_all(&stream->remote, &sdps[1]),
+		.ecn = ecn_of(stream),
+		.secured = stream->secured,
+		.has_rtcp = stream->rtcp,
+		.displaced = stream->displaced,
+	};
+}
+
+bool bridges_choose(const struct codec_library *codecs, const struct stream *from,
+		    const struct stream *to, struct bridge_settings *settings,
+		    struct failure *failure)
+{
+	struct sdp near_sdps[2], far_sdps[2];
+	const struct bridge_end near = end_of(from, near_sdps);
+	struct bridge_end far;
+
+	if (!to || to == from)
+		return bridge_choose(codecs, &near, to ? &near : NULL, settings, failure);
+	far = end_of(to, far_sdps);
+	return bridge_choose(codecs, &near, &far, settings, failure);
+}
+
+void bridges_plan(const struct codec_library *codecs, struct context *draft)
+{
+	struct bridge_settings settings;
+	struct failure ignored;
+
+	for_each_stream(stream, draft) {
+		const struct stream *exit = plan_exit(draft, stream);
+
+		stream->bridge = (struct bridge_summary){ 0 };
+		if (!stream->ports.port)
+			continue;
+		bridges_choose(codecs, stream, exit, &settings, &ignored);
+		stream->bridge = (struct bridge_summary){
+			.kind = settings.kind,
+			.in_worker = settings.in_worker,
+			.displaces = settings.displaces,
+			.cost_ns_per_s = settings.cost_ns_per_s,
+			.conversions = { bridge_rule(&settings, false),
+					 bridge_rule(&settings, true) },
+		};
+		stream->has_leg |= settings.in_worker;
+		if (exit)
+			draft->streams[exit - draft->streams].has_leg |= settings.in_worker;
+	}
+}
+
+uint64_t bridges_cost_ns_per_s(const struct context *context)
+{
+	uint64_t sum = 0;
+
+	for_each_stream(stream, context)
+		sum += stream->bridge.cost_ns_per_s;
+	return sum;
+}
