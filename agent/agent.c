@@ -126,8 +126,7 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 	const struct fastpath_user user = { .latched = on_latched,
 					    .address_changed = on_address_changed,
 					    .leg_event = on_leg_event,
-					    .certificate = agent->certificate,
-					    .codecs = agent->codecs,
+					    .supplies = { agent->certificate, agent->codecs },
 					    .user = agent };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;

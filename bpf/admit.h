@@ -6,6 +6,7 @@
 #include "leg.h"
 #include "mark.h"
 #include "police.h"
+#include "renumber.h"
 #include "rtcp.h"
 #include "steer.h"
 
@@ -44,6 +45,7 @@ SEPARATE int admit_to_context(platform *on, struct packet *packet)
 	    (drop = steer(on, packet)))
 		return drop;
 	mark(packet);
+	renumber(on, packet);
 	return DROP_NONE;
 }
 
@@ -58,6 +60,7 @@ INLINE enum drop_reason admit_authentic(platform *on, struct packet *packet, __u
 	if ((drop = pass_gate(on, packet, flow, now_ns)) || (drop = steer(on, packet)))
 		return drop;
 	mark(packet);
+	renumber(on, packet);
 	return DROP_NONE;
 }
 

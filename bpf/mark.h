@@ -1,4 +1,4 @@
-/* DiffServ marking (TS 23.334 5.8). The ECN bits are not ours to mark. */
+/* DiffServ marking (TS 23.334 5.8), and the ECN bits, which pass only where enabled (5.12). */
 #pragma once
 
 #include "packet.h"
@@ -11,6 +11,7 @@ INLINE void mark(struct packet *packet)
 	if (UNLIKELY(rule->flags & RULE_ZERO_TRAFFIC_CLASS) &&
 	    ip_address_is_ipv4(&packet->source) != packet->leaves_as_ipv4)
 		packet->traffic_class = 0;
+	packet->traffic_class &= ~ECN_MASK | (rule->conversion.flags & CONVERSION_PASS_ECN);
 	if (!(rule->flags & RULE_COPY_DSCP))
 		packet->traffic_class = rule->dscp << 2 | (packet->traffic_class & ECN_MASK);
 }

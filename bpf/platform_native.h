@@ -63,6 +63,14 @@ static inline bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)
 	return true;
 }
 
+static inline bool frame_write(platform *on, __u32 offset, const void *from, __u64 bytes)
+{
+	if (offset + bytes > (__u64)(on->end - on->start))
+		return false;
+	memcpy(on->start + offset, from, bytes);
+	return true;
+}
+
 static inline bool frame_move_start(platform *on, int bytes)
 {
 	if (bytes < on->buffer - on->start || bytes > on->end - on->start)

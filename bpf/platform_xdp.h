@@ -61,6 +61,11 @@ INLINE bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)
 	return !bpf_xdp_load_bytes(on, offset, to, bytes);
 }
 
+INLINE bool frame_write(platform *on, __u32 offset, const void *from, __u64 bytes)
+{
+	return !bpf_xdp_store_bytes(on, offset, (void *)from, bytes);
+}
+
 INLINE bool frame_move_start(platform *on, int bytes)
 {
 	return !bpf_xdp_adjust_head(on, bytes);

@@ -26,6 +26,7 @@ INLINE bool write_stamp(platform *on, const struct packet *packet)
 	stamp->checksum = packet->checksum;
 	stamp->arrival = packet->arrival;
 	stamp->payload_is_ours = packet->payload_is_ours;
+	stamp->conversion_flags = packet->rule.conversion.flags;
 	return true;
 }
 

@@ -38,7 +38,11 @@
 	X(STUN_UNEXPECTED, stun_unexpected, "a response to nothing, or STUN on a port without ICE") \
 	X(STUN_OVER_LIMIT, stun_over_limit, "too many checks a second, or too many candidate pairs") \
 	X(NOT_CHECKED,     not_checked,     "DTLS or SRTP from a source that has passed no ICE check") \
-	X(NO_CONSENT,      no_consent,      "to or from an ICE peer whose consent is missing")
+	X(NO_CONSENT,      no_consent,      "to or from an ICE peer whose consent is missing") \
+	X(NOT_RTP,         not_rtp,         "not RTP or RTCP, on a stream that a worker converts") \
+	X(UNKNOWN_TYPE,    unknown_type,    "a payload type that cannot be converted, or is not in the Local") \
+	X(BAD_PAYLOAD,     bad_payload,     "a payload that cannot be repacked, or is too long to decode") \
+	X(LATE,            late,            "a duplicate, or too late to be decoded")
 
 #define EVENT_COUNTERS(X) \
 	X(CHECKSUMS_GENERATED, checksums_generated, "IPv4 packets without a UDP checksum sent as IPv6") \
@@ -54,7 +58,13 @@
 	X(DTLS_RECEIVED,       dtls_received,       "DTLS datagrams taken that carried no payload") \
 	X(DTLS_SENT,           dtls_sent,           "DTLS datagrams sent that carried no payload") \
 	X(DTLS_ESTABLISHED,    dtls_established,    "DTLS associations whose peer was verified") \
-	X(DTLS_FAILED,         dtls_failed,         "DTLS associations that were asked for and failed")
+	X(DTLS_FAILED,         dtls_failed,         "DTLS associations that were asked for and failed") \
+	X(REPACKED,            repacked,            "payloads repacked without decoding") \
+	X(TRANSCODED,          transcoded,          "payloads decoded to be encoded anew") \
+	X(CORRUPT_PAYLOADS,    corrupt_payloads,    "payloads or frames that could not be decoded") \
+	X(FRAMES_CONCEALED,    frames_concealed,    "frames made up for lost or corrupt ones") \
+	X(CONGESTION_MARKS,    congestion_marks,    "packets marked CE that an ECN endpoint received") \
+	X(RTCP_GENERATED,      rtcp_generated,      "RTCP packets that the gateway made and sent")
 
 #define AS_DROP_REASON(constant, name, meaning) DROP_##constant,
 #define AS_EVENT_COUNTER(constant, name, meaning) COUNTER_##constant,

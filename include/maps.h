@@ -11,11 +11,12 @@
  */
 #pragma once
 
+#include "conversion.h"
 #include "drop_reason.h"
 #include "ip_address.h"
 
 /* Stored in the `format` map. Raise it with any change to this file. */
-#define MAP_FORMAT_VERSION 2
+#define MAP_FORMAT_VERSION 3
 
 enum {
 	BINDING_BITS = 13,
@@ -124,7 +125,7 @@ struct flow_rule {
 	__u8 filter_bits;
 	__u8 dscp;
 	__u8 refusal; /* the drop reason, when packets get no further than the latch */
-	__u8 unused[9];
+	struct conversion conversion;
 };
 
 /* A token bucket, kept as the time at which it will be full again, so that one word is all its
@@ -171,7 +172,8 @@ struct latch {
 
 struct flow_details {
 	struct latch latch;
-	__u64 dropped_packets, dropped_octets; /* after the filter had passed them */
+	/* After the filter had passed them. A bridge adds what it takes, less what it makes. */
+	__u64 dropped_packets, dropped_octets;
 	__u32 drops[DROP_REASON_COUNT];
 } __attribute__((aligned(64)));
 

@@ -41,7 +41,8 @@ struct stamp {
 	__u8 checksum;
 	__u8 arrival;
 	bool payload_is_ours;
-	__u8 unused[3];
+	__u8 conversion_flags;
+	__u8 unused[2];
 } __attribute__((packed, aligned(2)));
 
 _Static_assert(sizeof(struct stamp) == 32, "the frame behind it stays aligned");

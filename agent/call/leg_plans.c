@@ -81,7 +81,6 @@ bool leg_plan_make(const struct config *config, const struct context *context,
 		return false;
 	order_security(stream, &plan->secure);
 	order_ice(config, stream, &plan->ice);
-
 	return true;
 }
 

@@ -168,7 +168,7 @@ static bool start(struct fastpath *fastpath, struct event_base *base, struct fai
 	    !start_events(fastpath, base, failure))
 		return false;
 	fastpath->slowpath =
-		slowpath_open(config, fastpath->program.relay, fastpath->user.certificate, failure);
+		slowpath_open(config, fastpath->program.relay, fastpath->user.supplies, failure);
 	if (!fastpath->slowpath)
 		return false;
 	fastpath->leg_desk = leg_desk_new(config, slowpath_exchange(fastpath->slowpath),

@@ -18,7 +18,7 @@ struct fastpath_user {
 	void (*address_changed)(void *user, uint16_t address, bool usable);
 	/* A worker has news of DTLS or ICE. The leg may have been removed since. */
 	void (*leg_event)(void *user, const struct leg_event *event);
-	const struct certificate *certificate; /* it outlives the fast path */
+	struct leg_supplies supplies;
 	void *user;
 };
 

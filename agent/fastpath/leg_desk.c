@@ -106,7 +106,7 @@ static void set_leg(void *owner, const struct leg_plan *plan)
 	for (size_t i = 0; i < holding->candidate_count; i++)
 		hold(desk, plan, &plan->ice.candidates[i].address, &routes);
 	if (!exchange_set_leg(desk->exchange, plan, &routes))
-		log_error("context %u: no memory for SRTP, DTLS or ICE", plan->context_id);
+		log_error("context %u: no memory for SRTP, DTLS, ICE or codecs", plan->context_id);
 	release(desk, &before);
 }
 
@@ -125,5 +125,6 @@ static void remove_leg(void *owner, uint32_t context_id, uint32_t flow)
 
 struct leg_store leg_desk_store(struct leg_desk *desk)
 {
-	return (struct leg_store){ set_leg, remove_leg, desk };
+	return (struct leg_store){ set_leg, remove_leg, desk, desk->exchange->supplies.codecs,
+				   desk->exchange->worker_count };
 }

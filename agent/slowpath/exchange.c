@@ -33,7 +33,7 @@ static void discard_order(struct leg_order *order)
 	free(order);
 }
 
-struct exchange *exchange_new(const struct certificate *certificate, uint32_t worker_count,
+struct exchange *exchange_new(struct leg_supplies supplies, uint32_t worker_count,
 			      uint32_t flow_count)
 {
 	struct exchange *exchange = aligned_alloc(_Alignof(struct exchange), sizeof(*exchange));
@@ -41,7 +41,7 @@ struct exchange *exchange_new(const struct certificate *certificate, uint32_t wo
 	if (!exchange)
 		return NULL;
 	*exchange = (struct exchange){
-		.certificate = certificate,
+		.supplies = supplies,
 		.worker_count = worker_count,
 		.pair_count = flow_count / 2,
 		.owners = calloc(flow_count / 2, sizeof(*exchange->owners)),
@@ -146,7 +146,7 @@ void exchange_report(struct exchange *exchange, const struct leg_event *event)
 	if (exchange->waiting_events < EVENTS_PER_PAIR * exchange->pair_count + SPARE_EVENTS)
 		posted = malloc(sizeof(*posted));
 	if (!posted) {
-		log_warning("context %u: a DTLS or ICE event is lost, as too many are waiting",
+		log_warning("context %u: a DTLS, ICE or ECN event is lost, as too many are waiting",
 			    event->context_id);
 		return;
 	}

@@ -30,7 +30,7 @@ struct leg_order {
 };
 
 struct exchange {
-	const struct certificate *certificate;
+	struct leg_supplies supplies;
 	uint32_t worker_count, pair_count;
 	_Atomic uint8_t *owners; /* for each port pair: 1 + the worker of its leg, or 0 */
 	struct leg_file **files; /* likewise; the control thread's */
@@ -40,7 +40,7 @@ struct exchange {
 };
 
 /* NULL, with errno set, on failure. */
-struct exchange *exchange_new(const struct certificate *certificate, uint32_t worker_count,
+struct exchange *exchange_new(struct leg_supplies supplies, uint32_t worker_count,
 			      uint32_t flow_count);
 /* After the workers have stopped. */
 void exchange_free(struct exchange *exchange);
@@ -58,10 +58,9 @@ void exchange_take_orders(struct exchange *exchange, uint32_t worker,
 			  void *user);
 void exchange_report(struct exchange *exchange, const struct leg_event *event);
 
-/* Spreads neighbouring numbers over the workers. */
 static inline uint32_t exchange_spread(const struct exchange *exchange, uint32_t number)
 {
-	return (uint64_t)(number * 0x9e3779b1u) * exchange->worker_count >> 32;
+	return legs_spread(number, exchange->worker_count);
 }
 
 /* The same worker for RTP and RTCP in both directions: that of the stream's legs, if it has any. */

@@ -5,6 +5,7 @@
 #include "bpf/admit.h"
 #include "bpf/parse.h"
 #include "bpf/stamp.h"
+#include "slowpath/leg_bridge.h"
 
 struct forwarder {
 	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
@@ -44,38 +45,20 @@ struct leg_table *forwarder_legs(struct forwarder *forwarder)
 	return &forwarder->legs;
 }
 
-/* NULL also for a leg that would pass its packets as they are. */
-static struct leg *find_secured_leg(const struct forwarder *forwarder, uint32_t flow)
-{
-	struct leg *leg = leg_table_find(&forwarder->legs, flow);
-
-	return leg && leg->kind != SECURE_NONE ? leg : NULL;
-}
-
-/* The second half of a context's work: from a plain payload to the way out. */
-static enum drop_reason protect_and_send(struct forwarder *forwarder, struct packet *packet)
-{
-	if (packet->rule.flags & RULE_PEER_SECURED) {
-		struct leg *leg = find_secured_leg(forwarder, packet->rule.peer_flow);
-		const enum drop_reason drop =
-			leg ? leg_protect(leg, &forwarder->on, packet) : DROP_NO_KEY;
-
-		if (drop)
-			return drop;
-	}
-	return sender_send(&forwarder->sender, &forwarder->on, packet);
-}
-
 /*
- * Between the halves. Only the stream's owner comes here, with a plain payload that has passed the
- * gate, in a private buffer: this is the place for stages that change or consume it.
+ * Between the halves of a context's work. Only the stream's owner comes here, with a plain payload
+ * that has passed the gate, in a private buffer.
  */
 static enum drop_reason take_plain(struct forwarder *forwarder, struct packet *packet)
 {
-	const enum drop_reason drop =
-		sender_check_forwardable(&forwarder->sender, &forwarder->on, packet);
+	const struct leg_services *services = &forwarder->legs.services;
+	platform *on = &forwarder->on;
+	enum drop_reason drop = sender_check_forwardable(&forwarder->sender, on, packet);
+	bool goes_on = true;
 
-	return drop ? drop : protect_and_send(forwarder, packet);
+	if (!drop && packet->rule.conversion.flags & CONVERSION_BRIDGED)
+		drop = leg_bridge_take(services, on, packet, &goes_on);
+	return drop || !goes_on ? drop : legs_send(services, on, packet);
 }
 
 /* A DTLS datagram may hold several payloads. Each is queued, which leaves the frame to the next. */
@@ -97,7 +80,7 @@ static void queue_payloads(struct forwarder *forwarder, struct leg *leg, struct 
 /* The first half, for what XDP could only filter and police. */
 static enum drop_reason take_protected(struct forwarder *forwarder, struct packet *packet)
 {
-	struct leg *leg = find_secured_leg(forwarder, packet->flow);
+	struct leg *leg = legs_find_secured(&forwarder->legs.services, packet->flow);
 	const uint64_t now_ns = coarse_time_ns();
 	enum drop_reason drop =
 		leg ? leg_unprotect(leg, &forwarder->on, packet, now_ns / 1000000) : DROP_NO_KEY;
@@ -114,7 +97,7 @@ static enum drop_reason take_protected(struct forwarder *forwarder, struct packe
 
 static enum drop_reason take_stun(struct forwarder *forwarder, const struct packet *packet)
 {
-	struct leg *leg = leg_table_find(&forwarder->legs, packet->flow);
+	struct leg *leg = legs_find(&forwarder->legs.services, packet->flow);
 
 	return leg ? leg_take_stun(leg, &forwarder->on, packet) : DROP_STUN_UNEXPECTED;
 }
@@ -152,6 +135,9 @@ static enum drop_reason resume(platform *on, struct packet *packet, const struct
 	keep_arrival_flags(packet, stamp->rule_flags);
 	if (packet->arrival != ARRIVAL_MEDIA)
 		return DROP_NONE;
+	/* It was left as it is for a bridge, which the stream may have lost since. */
+	if (stamp->conversion_flags & CONVERSION_BRIDGED)
+		renumber(on, packet);
 	return (drop = check_gate(on, packet)) ? drop : steer(on, packet);
 }
 

@@ -6,6 +6,7 @@
 #include "bpf/count.h"
 #include "bpf/flow.h"
 #include "bpf/latch.h"
+#include "slowpath/leg_bridge.h"
 
 enum {
 	DTLS_HANDSHAKE = 22 /* the content type */
@@ -38,16 +39,15 @@ static platform *platform_of(const struct leg *leg)
 	return &leg->services->sender->own;
 }
 
-static void report(const struct leg *leg, struct leg_event event)
+void leg_report(const struct leg *leg, struct leg_event event)
 {
 	event.context_id = leg->context_id;
 	event.flow = leg->flow;
 	exchange_report(leg->services->sender->exchange, &event);
 }
 
-static bool send_own(const struct leg *leg, uint32_t component,
-		     const struct transport_address *destination, const uint8_t *payload,
-		     size_t bytes)
+bool leg_send_own(const struct leg *leg, uint32_t component,
+		  const struct transport_address *destination, const uint8_t *payload, size_t bytes)
 {
 	const bool is_answer =
 		leg->arriving && transport_address_equal(&leg->arriving->source, destination);
@@ -98,7 +98,7 @@ static void send_dtls(void *context, enum secure_component component,
 	if (!destination || !destination->port)
 		count_drops(platform_of(leg), leg->follows_ice ? DROP_NO_CONSENT : DROP_NO_REMOTE,
 			    1);
-	else if (send_own(leg, component, destination, data, length))
+	else if (leg_send_own(leg, component, destination, data, length))
 		count_event(platform_of(leg), COUNTER_DTLS_SENT);
 }
 
@@ -130,8 +130,8 @@ static void report_security(void *context, enum secure_component component, enum
 	} else if (event == SECURE_FAILED) {
 		count_event(platform_of(leg), COUNTER_DTLS_FAILED);
 	}
-	report(leg, (struct leg_event){
-			    .kind = kinds[event], .component = component, .reason = reason });
+	leg_report(leg, (struct leg_event){
+				.kind = kinds[event], .component = component, .reason = reason });
 }
 
 static void offload(void *context, struct secure_job *job)
@@ -141,14 +141,15 @@ static void offload(void *context, struct secure_job *job)
 
 static void send_stun(void *leg, const struct ice_packet *packet)
 {
-	if (send_own(leg, packet->component, &packet->destination, packet->bytes, packet->length))
+	if (leg_send_own(leg, packet->component, &packet->destination, packet->bytes,
+			 packet->length))
 		count_event(platform_of(leg), COUNTER_STUN_SENT);
 }
 
 static void report_ice(void *leg, const struct ice_event *event)
 {
-	report(leg,
-	       (struct leg_event){ .kind = LEG_ICE, .component = event->component, .ice = *event });
+	leg_report(leg, (struct leg_event){
+				.kind = LEG_ICE, .component = event->component, .ice = *event });
 }
 
 #define ICE_OUTPUT(leg) (&(const struct ice_output){ send_stun, report_ice, leg })
@@ -162,7 +163,7 @@ struct leg *leg_new(struct leg_services *services)
 		return NULL;
 	*leg = (struct leg){
 		.services = services,
-		.secure = secure_leg_new(services->sender->exchange->certificate, &user),
+		.secure = secure_leg_new(services->sender->exchange->supplies.certificate, &user),
 	};
 	if (leg->secure)
 		return leg;
@@ -176,6 +177,7 @@ void leg_free(struct leg *leg)
 		return;
 	/* The routes have been given up, so close_notify goes the way that the handshake came. */
 	leg->ways.routes.count = 0;
+	leg_bridge_close(leg);
 	secure_leg_free(leg->secure);
 	ice_destroy(leg->ice);
 	schedule_set(&leg->services->deadlines, &leg->deadline, SCHEDULE_NEVER);
@@ -186,8 +188,10 @@ static uint64_t deadline_ms(const struct leg *leg)
 {
 	const uint64_t secure_ms = secure_leg_deadline_ms(leg->secure);
 	const uint64_t ice_ms = leg->ice ? ice_deadline_ms(leg->ice) : SCHEDULE_NEVER;
+	const uint64_t bridge_ms = leg_bridge_deadline_ms(leg);
+	const uint64_t protocols_ms = MIN(secure_ms, ice_ms);
 
-	return MIN(secure_ms, ice_ms);
+	return MIN(protocols_ms, bridge_ms);
 }
 
 void leg_reschedule(struct leg *leg)
@@ -249,6 +253,7 @@ void leg_update(struct leg *leg, const struct leg_order *order)
 	update_ice(leg, &plan->ice, now_ms);
 	note_reachability(leg, now_ms);
 	secure_leg_update(leg->secure, &plan->secure, now_ms);
+	leg_bridge_update(leg, plan);
 	leg_reschedule(leg);
 }
 
@@ -260,6 +265,8 @@ void leg_expire(struct leg *leg, uint64_t now_ms)
 		note_reachability(leg, now_ms);
 	}
 	secure_leg_expire(leg->secure, now_ms);
+	if (leg->bridge)
+		bridge_expire(leg->bridge, clock_now_ns());
 
 	const uint64_t due_ms = deadline_ms(leg);
 
@@ -356,7 +363,8 @@ bool leg_read_more(struct leg *leg, platform *on, struct packet *packet)
 	return has_more;
 }
 
-enum drop_reason leg_protect(struct leg *leg, platform *on, struct packet *packet)
+/* For a packet that leaves by one of the leg's ports. */
+static enum drop_reason protect(struct leg *leg, platform *on, struct packet *packet)
 {
 	struct secure_packet payload = payload_of(on, packet, packet->rule.peer_flow);
 
@@ -372,4 +380,16 @@ enum drop_reason leg_protect(struct leg *leg, platform *on, struct packet *packe
 		frame_set_payload(on, packet, payload.length);
 	}
 	return SECURE_DROPS[result];
+}
+
+enum drop_reason legs_send(const struct leg_services *services, platform *on, struct packet *packet)
+{
+	if (packet->rule.flags & RULE_PEER_SECURED) {
+		struct leg *leg = legs_find_secured(services, packet->rule.peer_flow);
+		const enum drop_reason drop = leg ? protect(leg, on, packet) : DROP_NO_KEY;
+
+		if (drop)
+			return drop;
+	}
+	return sender_send(services->sender, on, packet);
 }

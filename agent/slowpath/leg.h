@@ -1,10 +1,11 @@
 /*
- * One leg on its worker: joins the ICE agent and the security of a port pair to the packets, the
- * latch and the control thread.
+ * One leg on its worker: joins the ICE agent, the security and the bridge of a port pair to the
+ * packets, the latch and the control thread.
  */
 #pragma once
 
 #include "base/schedule.h"
+#include "bridge/bridge.h"
 #include "slowpath/handshaker.h"
 #include "slowpath/sender.h"
 #include "slowpath/ways.h"
@@ -12,8 +13,21 @@
 /* What the legs of one worker share. */
 struct leg_services {
 	struct sender *sender;
+	struct leg **legs; /* by port pair */
 	struct schedule deadlines;
 	struct handshaker handshaker;
+};
+
+struct leg_bridging {
+	/* From the plan. */
+	bool in_worker, sends_muxed;
+	uint32_t exit_flow;
+	struct conversion conversion;
+	struct bridge_session session;
+
+	uint32_t connected_flow; /* of the leg that the bridge now feeds */
+	/* Of the last packet to arrive, for those that are made in its place. */
+	uint8_t traffic_class, hop_limit, contexts_left_behind;
 };
 
 struct leg {
@@ -25,6 +39,8 @@ struct leg {
 
 	struct leg_services *services;
 	struct ice_agent *ice; /* or NULL */
+	struct bridge *bridge; /* or NULL */
+	struct leg_bridging bridging;
 	struct schedule_entry deadline;
 	uint32_t context_id, flow;
 	uint16_t address, port;
@@ -35,6 +51,23 @@ struct leg {
 	struct ways ways;
 } __attribute__((aligned(64)));
 
+static inline struct leg *legs_find(const struct leg_services *services, uint32_t flow)
+{
+	return services->legs[flow / 2];
+}
+
+/* NULL also for a leg that would pass its packets as they are. */
+static inline struct leg *legs_find_secured(const struct leg_services *services, uint32_t flow)
+{
+	struct leg *leg = legs_find(services, flow);
+
+	return leg && leg->kind != SECURE_NONE ? leg : NULL;
+}
+
+/* The second half of a context's work: from a plain payload to the way out. */
+enum drop_reason legs_send(const struct leg_services *services, platform *on,
+			   struct packet *packet);
+
 /* NULL without memory. The leg passes nothing until it is updated. */
 struct leg *leg_new(struct leg_services *services);
 void leg_free(struct leg *leg);
@@ -42,6 +75,12 @@ void leg_update(struct leg *leg, const struct leg_order *order);
 
 void leg_expire(struct leg *leg, uint64_t now_ms);
 void leg_reschedule(struct leg *leg);
+
+void leg_report(const struct leg *leg, struct leg_event event);
+/* Counts a drop itself, and is then false. */
+bool leg_send_own(const struct leg *leg, uint32_t component,
+		  const struct transport_address *destination, const uint8_t *payload,
+		  size_t bytes);
 
 enum drop_reason leg_take_stun(struct leg *leg, platform *on, const struct packet *packet);
 
@@ -51,6 +90,3 @@ enum drop_reason leg_unprotect(struct leg *leg, platform *on, struct packet *pac
 /* For SECURE_DTLS_DATA: puts the next payload of the same datagram in the frame, if there is one.
  */
 bool leg_read_more(struct leg *leg, platform *on, struct packet *packet);
-
-/* For a packet that leaves by one of the leg's ports. */
-enum drop_reason leg_protect(struct leg *leg, platform *on, struct packet *packet);

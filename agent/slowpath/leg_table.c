@@ -15,11 +15,11 @@ bool leg_table_open(struct leg_table *table, struct sender *sender)
 	struct exchange *exchange = sender->exchange;
 
 	*table = (struct leg_table){
-		.legs = calloc(exchange->pair_count, sizeof(struct leg *)),
+		.services.legs = calloc(exchange->pair_count, sizeof(struct leg *)),
 		.orders = &exchange->orders[sender->worker],
 		.services.sender = sender,
 	};
-	return handshaker_open(&table->services.handshaker) && table->legs &&
+	return handshaker_open(&table->services.handshaker) && table->services.legs &&
 	       schedule_init(&table->services.deadlines, exchange->pair_count);
 }
 
@@ -27,17 +27,19 @@ void leg_table_close(struct leg_table *table)
 {
 	const uint32_t pair_count = table->services.sender->exchange->pair_count;
 
-	for (uint32_t pair = 0; table->legs && pair < pair_count; pair++)
-		leg_free(table->legs[pair]);
+	for (uint32_t pair = 0; table->services.legs && pair < pair_count; pair++) {
+		leg_free(table->services.legs[pair]);
+		table->services.legs[pair] = NULL;
+	}
 	handshaker_close(&table->services.handshaker);
 	schedule_destroy(&table->services.deadlines);
-	free(table->legs);
+	free(table->services.legs);
 }
 
 static void follow_order(void *user, uint32_t flow, const struct leg_order *order)
 {
 	struct leg_table *table = user;
-	struct leg **leg = &table->legs[flow / 2];
+	struct leg **leg = &table->services.legs[flow / 2];
 
 	if (!order) {
 		leg_free(*leg);
@@ -45,7 +47,8 @@ static void follow_order(void *user, uint32_t flow, const struct leg_order *orde
 	} else if (*leg || (*leg = leg_new(&table->services))) {
 		leg_update(*leg, order);
 	} else {
-		log_error("context %u: no memory for SRTP, DTLS or ICE", order->plan.context_id);
+		log_error("context %u: no memory for SRTP, DTLS, ICE or codecs",
+			  order->plan.context_id);
 	}
 }
 

@@ -4,7 +4,6 @@
 #include "slowpath/leg.h"
 
 struct leg_table {
-	struct leg **legs; /* by port pair */
 	struct mailbox *orders;
 	struct leg_services services;
 };
@@ -26,9 +25,4 @@ static inline void leg_table_catch_up(struct leg_table *table)
 {
 	if (UNLIKELY(!mailbox_is_empty(table->orders)))
 		leg_table_follow_orders(table);
-}
-
-static inline struct leg *leg_table_find(const struct leg_table *table, uint32_t flow)
-{
-	return table->legs[flow / 2];
 }

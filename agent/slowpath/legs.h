@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "bridge/settings.h"
 #include "ice/ice.h"
 #include "secure/settings.h"
 
@@ -19,6 +20,8 @@ struct leg_plan {
 	struct transport_address destinations[2]; /* of each port; port 0 while unknown */
 	struct secure_settings secure;
 	struct ice_settings ice;
+	struct bridge_settings bridge; /* for the media that arrives here */
+	uint32_t exit_flow;	       /* of the even port by which that leaves */
 };
 
 enum leg_event_kind {
@@ -26,15 +29,23 @@ enum leg_event_kind {
 	LEG_SECURITY_FAILED,
 	LEG_SECURITY_CLOSED,
 	LEG_ICE,
+	LEG_BRIDGE,
 };
 
 struct leg_event {
 	uint32_t context_id;
 	uint32_t flow; /* of the even port */
 	enum leg_event_kind kind;
-	uint8_t component;    /* 0 for the even port */
-	const char *reason;   /* a string constant, or NULL */
-	struct ice_event ice; /* LEG_ICE */
+	uint8_t component;	    /* 0 for the even port */
+	const char *reason;	    /* a string constant, or NULL */
+	struct ice_event ice;	    /* LEG_ICE */
+	struct bridge_event bridge; /* LEG_BRIDGE */
+};
+
+/* What the legs of all workers read. It outlives them. */
+struct leg_supplies {
+	const struct certificate *certificate;
+	const struct codec_library *codecs;
 };
 
 /* Neither function waits. Both come before the change of rules that goes with them. */
@@ -43,4 +54,12 @@ struct leg_store {
 	void (*set)(void *owner, const struct leg_plan *plan);
 	void (*remove)(void *owner, uint32_t context_id, uint32_t flow);
 	void *owner;
+	const struct codec_library *codecs;
+	uint32_t worker_count;
 };
+
+/* Spreads neighbouring numbers over the workers. For a context's ID, it gives that of its legs. */
+static inline uint32_t legs_spread(uint32_t number, uint32_t worker_count)
+{
+	return (uint64_t)(number * 0x9e3779b1u) * worker_count >> 32;
+}

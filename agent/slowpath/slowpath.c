@@ -51,7 +51,7 @@ static size_t ring_bytes(const struct crew *crew)
 }
 
 static bool start(struct slowpath *slowpath, const struct config *config,
-		  const struct certificate *certificate, struct failure *failure)
+		  struct leg_supplies supplies, struct failure *failure)
 {
 	struct crew *crew = &slowpath->crew;
 
@@ -62,7 +62,7 @@ static bool start(struct slowpath *slowpath, const struct config *config,
 	if (crew->rings == MAP_FAILED)
 		return fail(failure, "media.workers: no memory for the rings between %u workers",
 			    crew->count);
-	if (!(crew->exchange = exchange_new(certificate, crew->count, config->flow_count)))
+	if (!(crew->exchange = exchange_new(supplies, crew->count, config->flow_count)))
 		return fail(failure, "cannot set up the queues to the workers: %s",
 			    strerror(errno));
 	if (!mapping_open(&crew->maps, slowpath->relay, failure) ||
@@ -79,7 +79,7 @@ static bool start(struct slowpath *slowpath, const struct config *config,
 }
 
 struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *relay,
-			       const struct certificate *certificate, struct failure *failure)
+			       struct leg_supplies supplies, struct failure *failure)
 {
 	struct slowpath *slowpath = calloc(1, sizeof(*slowpath));
 
@@ -88,7 +88,7 @@ struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *re
 		return NULL;
 	}
 	slowpath->relay = relay;
-	if (start(slowpath, config, certificate, failure))
+	if (start(slowpath, config, supplies, failure))
 		return slowpath;
 	slowpath_close(slowpath);
 	return NULL;

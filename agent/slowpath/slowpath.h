@@ -2,15 +2,15 @@
 #pragma once
 
 #include "base/config.h"
+#include "slowpath/legs.h"
 
-struct certificate;
 struct exchange;
 struct relay_bpf;
 struct slowpath;
 
 /* Starts the workers on the maps of a loaded program, which must outlive them. */
 struct slowpath *slowpath_open(const struct config *config, struct relay_bpf *relay,
-			       const struct certificate *certificate, struct failure *failure);
+			       struct leg_supplies supplies, struct failure *failure);
 void slowpath_close(struct slowpath *slowpath);
 
 struct exchange *slowpath_exchange(const struct slowpath *slowpath);

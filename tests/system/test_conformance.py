@@ -41,9 +41,9 @@ def test_no_spelling_is_confirmed_here_that_the_package_table_doubts():
 
 
 def test_packages_and_protocols_that_are_not_supported_are_refused(controller, gateway):
-    packages = ("ecnrous/ecnen", "tcpbcc/bceb", "seplink/linktopo", "mgbalg/ptbalg",
+    packages = ("tcpbcc/bceb", "seplink/linktopo", "mgbalg/ptbalg",
                 "mgroup/stragg", "sctpbcc/sctpid")
-    events = ("ecnrous/fail", "sctpreset/detreset")
+    events = ("sctpreset/detreset",)
     protocols = ("TCP", "TCP/TLS", "TCP/MSRP")
     attributes = ("sctp-port:5000", "max-message-size:1000", "dcmap:0", "dcsa:0 sendrecv")
     for code, actions in {

@@ -54,8 +54,8 @@ BAD_DESCRIPTORS = {
     "broken_sdp": (media(local(), remote(PHONE._replace(address="198.51.100.777"))), 474, "777"),
     "remote_of_another_family": (media(local(), remote(Endpoint("2001:db8:a::7", 4000))),
                                  449, "2001:db8:a::7"),
-    "no_common_codec": (media(local_control(), local(media="audio {port} RTP/AVP 0"),
-                              remote(PHONE, media="audio {port} RTP/AVP 0")), 515, "codec"),
+    "no_common_codec": (media(local_control(), local(media="audio {port} RTP/AVP 3"),
+                              remote(PHONE, media="audio {port} RTP/AVP 3")), 515, "GSM"),
 }
 
 

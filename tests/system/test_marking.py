@@ -39,6 +39,7 @@ def test_the_realm_supplies_the_code_point_that_the_controller_leaves_out(calls,
 
 
 def test_marking_leaves_the_ecn_bits_alone(calls, family):
-    access, core = calls.connect(family, core={"properties": "ds/dscp=2E"})
+    ecn_on = "ecnrous/ecnen=ON"
+    access, core = calls.connect(family, {"properties": f"ds/dscp=2E,{ecn_on}"}, properties=ecn_on)
     for ecn in range(4):
         assert relay(access.rtp, core.rtp, tos=CS1 | ecn).tos == EF | ecn

@@ -132,7 +132,7 @@ void rig_reset(struct rig *rig, enum way way)
 	*(struct queue_load *)maps->queue_loads.entries =
 		(struct queue_load){ .limit = QUEUE_LIMIT, .priority_limit = QUEUE_LIMIT };
 	free_workers(rig);
-	rig->exchange = exchange_new(NULL, RIG_WORKERS, maps->flows.count);
+	rig->exchange = exchange_new((struct leg_supplies){}, RIG_WORKERS, maps->flows.count);
 	cr_assert(rig->exchange);
 	for (uint32_t i = 0; i < RIG_WORKERS; i++) {
 		rig->workers[i] = forwarder_new(maps, &outlet, rig->exchange, i);
@@ -233,7 +233,9 @@ void rig_connect(struct rig *rig, const char *port, const struct call *call)
 	const struct transport_address filter =
 		call->filter ? endpoint(call->filter) : (struct transport_address){};
 	struct flow *flow = rig_flow(rig, port);
+	struct conversion conversion = call->conversion;
 
+	conversion.flags |= call->clears_ecn ? 0 : CONVERSION_PASS_ECN;
 	flow->rule[++flow->generation % 2] = (struct flow_rule){
 		.filter = filter.ip,
 		.filter_bits = call->filter ? call->filter_bits ?: 128 : 0,
@@ -249,6 +251,7 @@ void rig_connect(struct rig *rig, const char *port, const struct call *call)
 			 (rig->way == BY_XDP ? 0 : RULE_SLOW_PATH),
 		.dscp = call->dscp,
 		.refusal = call->refusal,
+		.conversion = conversion,
 	};
 }
 

@@ -44,7 +44,9 @@ struct call {
 	bool deaf; /* without RULE_LISTENING */
 	enum drop_reason refusal;
 	uint8_t dscp;
-	const char *filter; /* address and lowest port */
+	bool clears_ecn;
+	struct conversion conversion; /* without CONVERSION_PASS_ECN */
+	const char *filter;	      /* address and lowest port */
 	uint8_t filter_bits;
 	uint16_t filter_port_high;
 	bool unrouted;

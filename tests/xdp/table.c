@@ -36,7 +36,7 @@ static size_t expect_media(const struct row *row, const struct frame *sent, cons
 
 	out.ipv6 = row->call.to_ipv6;
 	out.payload_bytes = row->in.payload_bytes;
-	out.payload_start = row->in.payload_start;
+	out.payload_start = row->out.payload_start ?: row->in.payload_start;
 	for (size_t left = UDP_HEADER_BYTES + payload_bytes; left; left -= out.fragment_bytes) {
 		out.fragment_bytes = MIN(left, row->out.fragment_bytes ?: left);
 

@@ -291,7 +291,7 @@ static void note_order(void *log, uint32_t flow, const struct leg_order *order)
 
 Test(exchange, a_newer_order_overtakes_an_older_one_but_never_a_removal)
 {
-	struct exchange *exchange = exchange_new(NULL, 1, 8);
+	struct exchange *exchange = exchange_new((struct leg_supplies){}, 1, 8);
 	static const struct leg_plan plans[] = {
 		{ .flow = 2, .dscp = 'a' },
 		{ .flow = 4, .dscp = 'b' },

@@ -168,6 +168,53 @@ Test(packets, marking_sets_or_copies_the_code_point_and_keeps_ecn)
 
 	RUN_TABLE(rows);
 }
+
+Test(packets, ecn_bits_are_cleared_unless_enabled)
+{
+	static const struct row rows[] = {
+		{ "with a code point set", .call = { .clears_ecn = true, .dscp = 46 },
+		  .in.traffic_class = 0x23, .out.traffic_class = 0xb8 },
+		{ "with one copied", .call = { .clears_ecn = true, .flags = RULE_COPY_DSCP },
+		  .in.traffic_class = 0x8a, .out.traffic_class = 0x88 },
+		{ "over IPv6", .call = { .clears_ecn = true, .to_ipv6 = true, .flags = RULE_COPY_DSCP },
+		  .in = { .ipv6 = true, .traffic_class = 0x89 }, .out.traffic_class = 0x88 },
+	};
+
+	RUN_TABLE(rows);
+}
+
+#define RENUMBERING { CONVERSION_RENUMBER, { 96, 97, 0, 72 }, { 97, 96, 110, 100 } }
+
+Test(packets, payload_types_are_renumbered_once_and_the_checksum_stays_right)
+{
+	static const struct row rows[] = {
+		{ "first of the table", .call.conversion = RENUMBERING,
+		  .in.payload_start = 0x8060, .out.payload_start = 0x8061 },
+		{ "marked", .call.conversion = RENUMBERING,
+		  .in.payload_start = 0x80e1, .out.payload_start = 0x80e0 },
+		{ "type 0", .call.conversion = RENUMBERING,
+		  .in.payload_start = 0x8000, .out.payload_start = 0x806e },
+		{ "last of the table", .call.conversion = RENUMBERING,
+		  .in.payload_start = 0x8048, .out.payload_start = 0x8064 },
+		{ "to IPv6", .call = { .to_ipv6 = true, .conversion = RENUMBERING },
+		  .in.payload_start = 0x8060, .out.payload_start = 0x8061 },
+		{ "without a checksum", .call.conversion = RENUMBERING,
+		  .in = { .payload_start = 0x8060, .checksum = ZERO },
+		  .out = { .payload_start = 0x8061, .checksum = ZERO } },
+		{ "with an unfinished one", .call.conversion = RENUMBERING,
+		  .in = { .payload_start = 0x8060, .checksum = UNFINISHED }, .out.payload_start = 0x8061 },
+		{ "a wrong one stays wrong", .call.conversion = RENUMBERING,
+		  .in = { .payload_start = 0x8060, .checksum = OFF_BY_ONE },
+		  .out = { .payload_start = 0x8061, .checksum = OFF_BY_ONE } },
+		{ "not in the table", .call.conversion = RENUMBERING, .in.payload_start = 0x8062 },
+		{ "RTCP", .call.conversion = RENUMBERING, .in.payload_start = 0x80c8 },
+		{ "not RTP version 2", .call.conversion = RENUMBERING, .in.payload_start = 0x0060 },
+		{ "shorter than an RTP header", .call.conversion = RENUMBERING,
+		  .in = { .payload_start = 0x8060, .payload_bytes = 11 } },
+	};
+
+	RUN_TABLE(rows);
+}
 /* clang-format on */
 
 Test(packets, a_frame_from_our_own_address_is_dropped_and_a_broadcast_draws_no_icmp)
