@@ -286,3 +286,10 @@ bool lab_await_delivery(struct lab *lab, struct failure *failure)
 		    "%llu packets were sent, but %llu arrived with the right size and DSCP",
 		    counts->awaited, counts->delivered);
 }
+
+uint64_t lab_delivered(const struct lab *lab)
+{
+	const volatile struct lab_bpf__bss *counts = lab->programs->bss;
+
+	return counts->delivered;
+}

@@ -43,7 +43,7 @@ enum lab_device {
 struct lab_options {
 	unsigned int number; /* tells the labs of one run apart */
 	unsigned int address_count;
-	/* The sink counts only UDP packets of this size and marking. */
+	/* The sink counts only UDP packets of this size, if it is not 0, and marking. */
 	uint32_t delivered_frame_bytes, delivered_dscp;
 };
 
@@ -78,3 +78,4 @@ bool lab_start_threads(struct lab *lab, struct failure *failure);
 /* Announces packets before they are sent; then sleeps until the sink has counted them all. */
 void lab_expect(struct lab *lab, unsigned int packets);
 bool lab_await_delivery(struct lab *lab, struct failure *failure);
+uint64_t lab_delivered(const struct lab *lab);

@@ -6,6 +6,7 @@
 #include "handshakes.h"
 #include "process.h"
 #include "report.h"
+#include "transcoding.h"
 
 enum {
 	TARGET_FLOWS = 4000, /* the targets are stated for this many */
@@ -38,7 +39,7 @@ static const struct row rows[] = {
 
 struct options {
 	uint32_t flows, rounds;
-	bool help, handshakes;
+	bool help, handshakes, transcoding;
 	bool chosen[ARRAY_SIZE(rows)];
 };
 
@@ -54,6 +55,7 @@ static void print_usage(void)
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		printf("  %-14s  %s\n", rows[i].name, rows[i].title);
 	printf("  %-14s  %s\n", "dtls", "iqgate's DTLS-SRTP handshakes");
+	printf("  %-14s  %s\n", "transcoding", "iqgate and rtpengine, on each pair of codecs");
 }
 
 static bool read_count(const char *option, uint32_t min, uint32_t max, uint32_t *count,
@@ -68,6 +70,8 @@ static bool choose_row(const char *name, struct options *options, struct failure
 {
 	if (span_is(span_of(name), "dtls"))
 		return options->handshakes = true;
+	if (span_is(span_of(name), "transcoding"))
+		return options->transcoding = true;
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		if (span_is(span_of(name), rows[i].name))
 			return options->chosen[i] = true;
@@ -98,7 +102,7 @@ static bool read_options(int count, char **arguments, struct options *options,
 			valid = fail(failure, "--help lists the options");
 	}
 	memset(options->chosen, optind == count, sizeof(options->chosen));
-	options->handshakes = optind == count;
+	options->handshakes = options->transcoding = optind == count;
 	for (int i = optind; valid && i < count; i++)
 		valid = choose_row(arguments[i], options, failure);
 	return valid;
@@ -150,8 +154,9 @@ static bool run(const struct options *options, struct failure *failure)
 
 	if (!lab_isolate(failure) || !process_confine_self(failure))
 		return false;
-	printf("%u flows of %d-byte frames over veth, in bursts of %d; %u rounds on one CPU.\n",
-	       options->flows, TRAFFIC_FRAME_BYTES, TRAFFIC_BURST, options->rounds);
+	if (memchr(options->chosen, true, sizeof(options->chosen)))
+		printf("%u flows of %d-byte frames over veth, in bursts of %d; %u rounds on one CPU.\n",
+		       options->flows, TRAFFIC_FRAME_BYTES, TRAFFIC_BURST, options->rounds);
 	fflush(stdout);
 
 	const bool measured = open_relays(options, results, &count, failure) &&
@@ -163,7 +168,8 @@ static bool run(const struct options *options, struct failure *failure)
 	}
 	while (count)
 		relay_close(&results[--count].relay);
-	return measured && (!options->handshakes || handshakes_measure(failure));
+	return measured && (!options->handshakes || handshakes_measure(failure)) &&
+	       (!options->transcoding || transcoding_measure(failure));
 }
 
 int main(int count, char **arguments)

@@ -77,9 +77,18 @@ void relay_close(struct relay *relay)
 	traffic_free(&relay->traffic);
 }
 
-static uint64_t cpu_ns(const struct relay *relay)
+uint64_t relay_cpu_ns(const struct relay *relay)
 {
 	return process_cpu_ns(relay->lab.ingress_thread) + process_cpu_ns(relay->process);
+}
+
+const char *relay_formats(const struct relay *relay, enum lab_device side)
+{
+	const struct speech_pair *pair = &relay->row->transcodes;
+
+	if (!pair->from)
+		return "8";
+	return side == LAB_ACCESS ? pair->from->formats : pair->to->formats;
 }
 
 bool relay_measure(struct relay *relay, double *cpu_ns_per_packet, struct failure *failure)
@@ -88,7 +97,7 @@ bool relay_measure(struct relay *relay, double *cpu_ns_per_packet, struct failur
 	if (!traffic_send_pass(&relay->traffic, &relay->lab, failure))
 		return false;
 
-	const uint64_t sent_before = relay->traffic.sent, start_ns = cpu_ns(relay);
+	const uint64_t sent_before = relay->traffic.sent, start_ns = relay_cpu_ns(relay);
 	const uint64_t end_ms = clock_now_ms() + ROUND_MS;
 
 	do {
@@ -96,7 +105,7 @@ bool relay_measure(struct relay *relay, double *cpu_ns_per_packet, struct failur
 			return false;
 	} while (clock_now_ms() < end_ms);
 	*cpu_ns_per_packet =
-		(double)(cpu_ns(relay) - start_ns) / (relay->traffic.sent - sent_before);
+		(double)(relay_cpu_ns(relay) - start_ns) / (relay->traffic.sent - sent_before);
 	return true;
 }
 

@@ -29,8 +29,9 @@ struct row {
 	const struct relay_driver *driver;
 	uint32_t delivered_frame_bytes, delivered_dscp;
 	bool to_ipv6, slow_path, srtp;
-	bool shows_calls;      /* in the table of call set-up */
-	const char *reference; /* the row that the target is a multiple of */
+	struct speech_pair transcodes; /* from the access side to the core; else both are PCMA */
+	bool shows_calls;	       /* in the table of call set-up */
+	const char *reference;	       /* the row that the target is a multiple of */
 	double target;
 };
 
@@ -49,7 +50,13 @@ bool relay_open(struct relay *relay, const struct row *row, unsigned int number,
 		uint32_t flow_count, struct failure *failure);
 void relay_close(struct relay *relay);
 
-/* One round: the CPU time of the ingress NAPI thread and the process, per delivered packet. */
+/* The CPU time so far of the ingress NAPI thread and the process. */
+uint64_t relay_cpu_ns(const struct relay *relay);
+
+/* The end of the m= line of one side, with its attributes. */
+const char *relay_formats(const struct relay *relay, enum lab_device side);
+
+/* One round: that CPU time, per delivered packet. */
 bool relay_measure(struct relay *relay, double *cpu_ns_per_packet, struct failure *failure);
 
 /* For drivers: the address and port that a description from the relay gives. */

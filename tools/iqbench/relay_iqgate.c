@@ -23,18 +23,22 @@ struct side {
 	enum lab_device device;
 	int ip_version;
 	bool srtp;
+	const char *formats;
 };
 
 static struct side access_side(const struct relay *relay)
 {
-	return (struct side){ "access", LAB_ACCESS_NETWORK, LAB_ACCESS, 4, relay->row->srtp };
+	return (struct side){ "access", LAB_ACCESS_NETWORK, LAB_ACCESS,
+			      4,	relay->row->srtp,   relay_formats(relay, LAB_ACCESS) };
 }
 
 static struct side core_side(const struct relay *relay)
 {
+	const char *formats = relay_formats(relay, LAB_CORE);
+
 	return relay->row->to_ipv6
-		       ? (struct side){ "core", LAB_CORE_NETWORK_IPV6, LAB_CORE, 6, false }
-		       : (struct side){ "core", LAB_CORE_NETWORK, LAB_CORE, 4, false };
+		       ? (struct side){ "core", LAB_CORE_NETWORK_IPV6, LAB_CORE, 6, false, formats }
+		       : (struct side){ "core", LAB_CORE_NETWORK, LAB_CORE, 4, false, formats };
 }
 
 static void add_realm(struct buffer *out, const struct lab *lab, const struct side *side)
@@ -89,7 +93,7 @@ static void add_media(struct buffer *out, const struct side *side, uint32_t flow
 	if (side->srtp)
 		buffer_printf(out, " RTP/SAVP 8\n%s\n}", traffic_crypto_line(flow, is_remote).text);
 	else
-		buffer_printf(out, " RTP/AVP 8\n}");
+		buffer_printf(out, " RTP/AVP %s\n}", side->formats);
 }
 
 /* Opens an Add and its stream. */

@@ -123,7 +123,7 @@ static bool start(struct relay *relay, struct failure *failure)
 
 /* `entries` are what an offer and an answer do not have in common. */
 static bool negotiate(struct control *control, uint32_t flow, const char *entries,
-		      const char *phone, bool srtp, struct failure *failure)
+		      const char *phone, const char *formats, bool srtp, struct failure *failure)
 {
 	char call_text[16], sdp_text[MESSAGE_SIZE / 4], request_text[MESSAGE_SIZE / 2];
 	struct buffer call = BUFFER_ON(call_text), sdp = BUFFER_ON(sdp_text);
@@ -132,8 +132,9 @@ static bool negotiate(struct control *control, uint32_t flow, const char *entrie
 	buffer_add_number(&call, flow);
 	buffer_printf(&sdp,
 		      "v=0\r\no=- 1 1 IN IP4 %s\r\ns=-\r\nc=IN IP4 %s\r\nt=0 0\r\n"
-		      "m=audio %u %s 8\r\n",
-		      phone, phone, traffic_phone_port(flow), srtp ? "RTP/SAVP" : "RTP/AVP");
+		      "m=audio %u %s %s\r\n",
+		      phone, phone, traffic_phone_port(flow), srtp ? "RTP/SAVP" : "RTP/AVP",
+		      formats);
 	if (srtp) {
 		buffer_printf(&sdp, "%s\r\n", traffic_crypto_line(flow, true).text);
 		add_entry(&request, "transport-protocol", SPAN("RTP/AVP"));
@@ -155,12 +156,20 @@ static bool negotiate(struct control *control, uint32_t flow, const char *entrie
 static bool connect_call(struct relay *relay, uint32_t flow, struct transport_address *destination,
 			 struct failure *failure)
 {
+	const struct speech_codec *wanted = relay->row->transcodes.to;
 	struct control *control = relay->control;
+	char text[MESSAGE_SIZE / 8];
+	struct buffer offer = BUFFER_ON(text);
 
-	return negotiate(control, flow, "7:command5:offer9:directionl6:access4:coree",
-			 LAB_ACCESS_NETWORK LAB_PEER_HOST, relay->row->srtp, failure) &&
+	buffer_add(&offer, SPAN("7:command5:offer9:directionl6:access4:coree"));
+	if (wanted)
+		buffer_printf(&offer, "5:codecd9:transcodel%zu:%see", strlen(wanted->name),
+			      wanted->name);
+	return negotiate(control, flow, text, LAB_ACCESS_NETWORK LAB_PEER_HOST,
+			 relay_formats(relay, LAB_ACCESS), relay->row->srtp, failure) &&
 	       negotiate(control, flow, "7:command6:answer6:to-tag6:callee",
-			 LAB_CORE_NETWORK LAB_PEER_HOST, false, failure) &&
+			 LAB_CORE_NETWORK LAB_PEER_HOST, relay_formats(relay, LAB_CORE), false,
+			 failure) &&
 	       relay_read_destination(find_entry(control->reply, "3:sdp"), destination, failure);
 }
 

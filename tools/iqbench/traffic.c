@@ -123,7 +123,7 @@ static struct frame common_frame(size_t bytes)
 	return frame;
 }
 
-static bool address_next_frame(struct traffic *traffic, struct frame *frame)
+static bool address_next_frame(struct traffic *traffic, struct frame *frame, uint32_t ticks)
 {
 	const uint32_t flow = traffic->sent % traffic->flow_count;
 	const uint32_t sequence = traffic->sent++ / traffic->flow_count;
@@ -134,11 +134,12 @@ static bool address_next_frame(struct traffic *traffic, struct frame *frame)
 	frame->udp.source = htons(traffic_phone_port(flow));
 	frame->udp.dest = htons(traffic->destinations[flow].port);
 	frame->rtp.sequence = htons(sequence);
-	frame->rtp.timestamp = htonl(sequence * SAMPLES);
+	frame->rtp.timestamp = htonl(sequence * ticks);
 	frame->rtp.ssrc = htonl(flow + 1);
 	if (traffic->senders && !protect(&traffic->senders[flow], frame))
 		return false;
-	frame->udp.check = checksum(frame, offsetof(struct frame, ip.saddr), frame_bytes(traffic),
+	frame->udp.check = checksum(frame, offsetof(struct frame, ip.saddr),
+				    offsetof(struct frame, udp) + ntohs(frame->udp.len),
 				    IPPROTO_UDP + ntohs(frame->udp.len))
 				   ?: 0xffff;
 	return true;
@@ -154,7 +155,7 @@ bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure 
 	for (uint32_t sent = 0; sent < traffic->flow_count; sent += TRAFFIC_BURST) {
 		for (int i = 0; i < TRAFFIC_BURST; i++) {
 			frames[i] = common;
-			if (!address_next_frame(traffic, &frames[i]))
+			if (!address_next_frame(traffic, &frames[i], SAMPLES))
 				return fail(failure, "cannot protect a packet");
 			pieces[i] = (struct iovec){ &frames[i], frame_bytes(traffic) };
 			messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[i],
@@ -167,4 +168,32 @@ bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure 
 			return false;
 	}
 	return true;
+}
+
+bool traffic_send_speech(struct traffic *traffic, struct lab *lab, const struct speech *speech,
+			 struct failure *failure)
+{
+	const uint64_t tick = traffic->sent / traffic->flow_count;
+	struct frame frames[TRAFFIC_BURST];
+	struct iovec pieces[TRAFFIC_BURST];
+	struct mmsghdr messages[TRAFFIC_BURST];
+
+	for (uint32_t flow = 0; flow < traffic->flow_count; flow++) {
+		const size_t place = speech_place(flow, tick), size = speech->packets[place].size;
+		const size_t bytes = offsetof(struct frame, samples) + size;
+		struct frame *frame = &frames[flow];
+
+		*frame = common_frame(bytes);
+		frame->rtp.payload_type = speech->codec->payload_type;
+		/* With the zeros after it, since the checksum takes bytes in pairs. */
+		memset(frame->samples, 0, sizeof(frame->samples));
+		memcpy(frame->samples, speech->packets[place].bytes, size);
+		address_next_frame(traffic, frame,
+				   speech->format.clock_rate_hz / 1000 * SPEECH_PACKET_MS);
+		pieces[flow] = (struct iovec){ frame, bytes };
+		messages[flow] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[flow],
+								.msg_iovlen = 1 } };
+	}
+	return sendmmsg(lab->source, messages, traffic->flow_count, 0) >= 0 ||
+	       fail(failure, "cannot send: %s", strerror(errno));
 }

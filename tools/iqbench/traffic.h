@@ -3,6 +3,7 @@
 
 #include "lab.h"
 #include "secure/srtp_context.h"
+#include "speech.h"
 
 enum {
 	TRAFFIC_FRAME_BYTES = 214,
@@ -35,3 +36,8 @@ void traffic_free(struct traffic *traffic);
 
 /* Sends at least a packet on every flow. Each burst has arrived before the next one leaves. */
 bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure *failure);
+
+/* Sends the next packet of `speech` on each flow, and waits for nothing. At most a burst of flows.
+ */
+bool traffic_send_speech(struct traffic *traffic, struct lab *lab, const struct speech *speech,
+			 struct failure *failure);

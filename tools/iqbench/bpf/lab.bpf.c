@@ -54,7 +54,7 @@ int sink(struct xdp_md *context)
 	const void *start = (void *)(long)context->data, *end = (void *)(long)context->data_end;
 
 	if (start + sizeof(struct ethhdr) + sizeof(struct ipv6hdr) > end ||
-	    end - start != expected_frame_bytes || !is_marked_udp(start))
+	    (expected_frame_bytes && end - start != expected_frame_bytes) || !is_marked_udp(start))
 		return XDP_PASS;
 	if (++delivered == awaited)
 		bpf_ringbuf_output(&bell, &delivered, sizeof(delivered), 0);
