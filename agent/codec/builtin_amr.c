@@ -81,9 +81,20 @@ static void narrowband_encode(void *encoder, const struct codec_controls *contro
 		load(FAMILY_AMR, stored, out, frame);
 }
 
+/*
+ * The decoder conceals with the bits that earlier frames left in a buffer which it never clears.
+ * A first frame of the longest kind keeps old heap contents out of the sound.
+ */
 static void *wideband_decoder_new(uint32_t sample_rate_hz UNUSED)
 {
-	return D_IF_init();
+	const uint8_t zeros[STORED_BYTES] = { (AMR_WB_MODES - 1) << STORED_TYPE_SHIFT |
+					      STORED_GOOD };
+	int16_t samples[WIDEBAND_SAMPLES];
+	void *decoder = D_IF_init();
+
+	if (decoder)
+		D_IF_decode(decoder, zeros, samples, 0);
+	return decoder;
 }
 
 static bool wideband_decode(void *decoder, const struct codec_frame *frame, int16_t *samples,
