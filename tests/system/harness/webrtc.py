@@ -53,8 +53,8 @@ def streams(descriptor_lists):
 class WebRtcCall:
     """A context between a phone on the access side and a Mirror for each stream in the core."""
 
-    def __init__(self, lab, controller, formats=(OPUS, VP8)):
-        self._controller, self.formats = controller, formats
+    def __init__(self, lab, controller, formats=(OPUS, VP8), core_formats=None):
+        self._controller, self.formats, self._core_formats = controller, formats, core_formats
         calls = Calls(lab, controller)
         self.mirrors = [Mirror(calls.phone(lab.core, 4)) for _ in formats]
         self.context = self.termination = self.locals = None
@@ -94,7 +94,7 @@ class WebRtcCall:
         self.context, self.termination = reply.context, reply.termination
         core = streams([local_control("ipdc/realm=core"), local(**format.options("RTP/AVPF")),
                         remote(mirror.phone.rtp.endpoint, **format.options("RTP/AVPF"))]
-                       for format, mirror in zip(self.formats, self.mirrors))
+                       for format, mirror in zip(self._core_formats or self.formats, self.mirrors))
         self._controller.call(f"C={self.context}{{A=ip/$/$/${{{core}}}}}")
         return reply
 
