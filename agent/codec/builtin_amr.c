@@ -5,6 +5,7 @@
 #include <opencore-amrnb/interf_dec.h>
 #include <opencore-amrnb/interf_enc.h>
 #include <opencore-amrwb/dec_if.h>
+#include <stdlib.h>
 #include <vo-amrwbenc/enc_if.h>
 
 #include "codec/builtin.h"
@@ -14,7 +15,8 @@ enum {
 	STORED_BYTES = 64,
 	STORED_TYPE_SHIFT = 3,
 	STORED_GOOD = 0x04,
-	WIDEBAND_SAMPLES = 320
+	WIDEBAND_SAMPLES = 320,
+	IDLE_LEVEL = 8,
 };
 
 /* The decoders ignore the Q bit, so a damaged frame is given as a lost one. */
@@ -47,6 +49,22 @@ static void load(enum frame_family family, const uint8_t stored[STORED_BYTES], u
 	memcpy(out, stored + 1, frame->size);
 }
 
+/*
+ * Both encoders write into their input, although they declare it const. Idle A-law decodes to a
+ * constant 8, the pattern of a homing frame, which keeps an encoder from ever pausing.
+ */
+static void copy_input(const int16_t *samples, uint32_t count, int16_t input[WIDEBAND_SAMPLES])
+{
+	uint32_t idle = 0;
+
+	while (idle < count && abs(samples[idle]) <= IDLE_LEVEL)
+		idle++;
+	if (idle == count)
+		memset(input, 0, count * sizeof(*input));
+	else
+		memcpy(input, samples, count * sizeof(*input));
+}
+
 static void *narrowband_decoder_new(uint32_t sample_rate_hz UNUSED)
 {
 	return Decoder_Interface_init();
@@ -68,7 +86,6 @@ static void *narrowband_encoder_new(uint32_t sample_rate_hz UNUSED, bool dtx)
 	return Encoder_Interface_init(dtx);
 }
 
-/* Both encoders write into their input, although they declare it const. */
 static void narrowband_encode(void *encoder, const struct codec_controls *controls,
 			      const int16_t *samples, uint32_t count, uint8_t *out,
 			      struct codec_frame *frame)
@@ -76,7 +93,7 @@ static void narrowband_encode(void *encoder, const struct codec_controls *contro
 	uint8_t stored[STORED_BYTES] = { 0 };
 	int16_t input[WIDEBAND_SAMPLES];
 
-	memcpy(input, samples, count * sizeof(*samples));
+	copy_input(samples, count, input);
 	if (Encoder_Interface_Encode(encoder, controls->mode, input, stored, 0) > 0)
 		load(FAMILY_AMR, stored, out, frame);
 }
@@ -120,7 +137,7 @@ static void wideband_encode(void *encoder, const struct codec_controls *controls
 	uint8_t stored[STORED_BYTES] = { 0 };
 	int16_t input[WIDEBAND_SAMPLES];
 
-	memcpy(input, samples, count * sizeof(*samples));
+	copy_input(samples, count, input);
 	if (E_IF_encode(encoder, controls->mode, input, stored, controls->dtx) > 0)
 		load(FAMILY_AMR_WB, stored, out, frame);
 }
