@@ -12,8 +12,8 @@
 #define TARGET_DELAY_MS 40
 
 enum {
-	STREAMS = 24, /* few enough for rtpengine's costliest pair to fit on one core */
-	WARMING_TICKS = 5,
+	LOAD_US_PER_S = 500000, /* by the costs that the codecs state, in both directions */
+	WARMING_TICKS = 30,
 	ROUNDS = 5,
 	ROUND_TICKS = 5,
 	LEAST_DELIVERED_PERCENT = 80, /* an encoder with DTX leaves out the pauses */
@@ -33,6 +33,7 @@ static const struct speech_codec codecs[] = {
 
 /* CPU times are for one packet. */
 struct figures {
+	uint32_t streams;
 	double decode_ns, encode_ns, iqgate_ns, rtpengine_ns, delay_ms;
 };
 
@@ -50,6 +51,18 @@ static double median(double values[ROUNDS])
 {
 	qsort(values, ROUNDS, sizeof(*values), compare_doubles);
 	return values[ROUNDS / 2];
+}
+
+/* A busy core, since an idle one spends most of its time on waking up. */
+static uint32_t streams_for(const struct codec_library *library, const struct codec_format *from,
+			    const struct codec_format *to)
+{
+	const uint32_t cost = codec_decoder_cost(library, from) + codec_encoder_cost(library, to) +
+			      codec_decoder_cost(library, to) + codec_encoder_cost(library, from);
+	const uint32_t streams = MIN(LOAD_US_PER_S / cost, (uint32_t)TRAFFIC_BURST);
+
+	/* rtpengine would not keep up with more. */
+	return to->id == CODEC_OPUS ? streams / 2 : streams;
 }
 
 /* In real time, since jitter buffers go by the clock. */
@@ -81,7 +94,8 @@ static bool load(struct relay *relay, const struct speech *speech, double *cpu_n
 
 		if (!talk(relay, speech, ROUND_TICKS, &due_ns, failure))
 			return false;
-		rounds[round] = (double)(relay_cpu_ns(relay) - start_ns) / ROUND_TICKS / STREAMS;
+		rounds[round] = (double)(relay_cpu_ns(relay) - start_ns) / ROUND_TICKS /
+				relay->traffic.flow_count;
 	}
 	*cpu_ns = median(rounds);
 
@@ -93,7 +107,8 @@ static bool load(struct relay *relay, const struct speech *speech, double *cpu_n
 }
 
 static bool measure_relay(const struct relay_driver *driver, const struct speech *from,
-			  const struct speech *to, double *cpu_ns, struct failure *failure)
+			  const struct speech *to, uint32_t streams, double *cpu_ns,
+			  struct failure *failure)
 {
 	const struct row row = {
 		.name = driver == &iqgate_driver ? "iqgate" : "rtpengine",
@@ -106,7 +121,7 @@ static bool measure_relay(const struct relay_driver *driver, const struct speech
 		2 * ((from->codec - codecs + 1) * ARRAY_SIZE(codecs) + (to->codec - codecs)) +
 		(driver == &iqgate_driver);
 	struct relay relay;
-	const bool measured = relay_open(&relay, &row, number, STREAMS, failure) &&
+	const bool measured = relay_open(&relay, &row, number, streams, failure) &&
 			      load(&relay, from, cpu_ns, failure);
 
 	relay_close(&relay);
@@ -119,7 +134,7 @@ static bool measure_bare(const struct codec_library *library, const struct speec
 	double decode_ns[ROUNDS], encode_ns[ROUNDS];
 
 	for (int round = 0; round < ROUNDS; round++)
-		if (!speech_measure_bare(library, from, to, STREAMS, &decode_ns[round],
+		if (!speech_measure_bare(library, from, to, figures->streams, &decode_ns[round],
 					 &encode_ns[round], failure))
 			return false;
 	figures->decode_ns = median(decode_ns);
@@ -132,9 +147,10 @@ static void report(const struct speech_pair *pair, const struct figures *figures
 {
 	const double times_bare = figures->iqgate_ns / (figures->decode_ns + figures->encode_ns);
 
-	printf("%-7s %-7s %7.1f %7.1f %7.1f %7.2f %8.0f %6.1f", pair->from->name, pair->to->name,
-	       figures->decode_ns / 1000, figures->encode_ns / 1000, figures->iqgate_ns / 1000,
-	       times_bare, 1e9 / PACKETS_PER_S / figures->iqgate_ns, figures->delay_ms);
+	printf("%-7s %-7s %7u %7.1f %7.1f %7.1f %7.2f %9.0f %6.1f", pair->from->name,
+	       pair->to->name, figures->streams, figures->decode_ns / 1000,
+	       figures->encode_ns / 1000, figures->iqgate_ns / 1000, times_bare,
+	       1e9 / PACKETS_PER_S / figures->iqgate_ns, figures->delay_ms);
 	if (figures->rtpengine_ns) {
 		printf(" %10.1f", figures->rtpengine_ns / 1000);
 		tally->compared++;
@@ -151,14 +167,16 @@ static bool measure_pair(const struct codec_library *library, const struct speec
 			 const struct speech *to, struct tally *tally, struct failure *failure)
 {
 	const struct speech_pair pair = { from->codec, to->codec };
-	struct figures figures = { 0 };
+	struct figures figures = { .streams = streams_for(library, &from->format, &to->format) };
 	struct failure reason;
 
 	if (!delay_measure(library, from, to, &figures.delay_ms, &reason) ||
 	    !measure_bare(library, from, to, &figures, &reason) ||
-	    !measure_relay(&iqgate_driver, from, to, &figures.iqgate_ns, &reason) ||
+	    !measure_relay(&iqgate_driver, from, to, figures.streams, &figures.iqgate_ns,
+			   &reason) ||
 	    (pair.from->in_rtpengine && pair.to->in_rtpengine &&
-	     !measure_relay(&rtpengine_driver, from, to, &figures.rtpengine_ns, &reason)))
+	     !measure_relay(&rtpengine_driver, from, to, figures.streams, &figures.rtpengine_ns,
+			    &reason)))
 		return fail(failure, "%s to %s: %s", pair.from->name, pair.to->name, reason.text);
 	report(&pair, &figures, tally);
 	return true;
@@ -172,9 +190,8 @@ static bool measure_pairs(const struct codec_library *library, struct speech *sp
 	for (size_t i = 0; i < ARRAY_SIZE(codecs); i++)
 		if (!speech_record(&speeches[i], library, &codecs[i], failure))
 			return false;
-	printf("\nTranscoding %d streams in real time. CPU is in us for 20 ms, delay in ms.\n"
-	       "From    To       decode  encode  iqgate  x bare  streams  delay  rtpengine\n",
-	       STREAMS);
+	printf("\nTranscoding in real time. CPU is in us for 20 ms, delay in ms.\n"
+	       "From    To      streams  decode  encode  iqgate  x bare  per core  delay  rtpengine\n");
 	if (!measure_pair(library, &speeches[0], &speeches[1], &tally, failure))
 		return false;
 	for (size_t from = 1; from < ARRAY_SIZE(codecs); from++)
