@@ -55,10 +55,14 @@ def converse(gateway, calls, pairs, network=speech.clean):
     return {direction: received(sink) for direction, sink in sinks.items()}
 
 
+def steps(numbers, modulus):
+    return {(later - earlier) % modulus for earlier, later in itertools.pairwise(numbers)}
+
+
 def assert_one_unbroken_stream(packets):
     headers = [HEADER.unpack_from(packet) for packet in packets]
     assert len({ssrc for *_, ssrc in headers}) == 1
-    assert {(later[2] - earlier[2]) % 2**16 for earlier, later in itertools.pairwise(headers)} == {1}
+    assert steps([number for _, _, number, _, _ in headers], 2**16) == {1}
 
 
 def assert_understood(results, threshold):
@@ -98,8 +102,7 @@ def test_speech_survives_long_packets_and_pauses(gateway, calls):
         types = [voice.frames(packet)[0].type for packet in came]
         assert [packet[1] >= 0x80 for packet in came[1:]] == [
             before == SID[16000] != type for before, type in itertools.pairwise(types)]
-        stamps = [HEADER.unpack_from(packet)[3] for packet in noise]
-        assert {(later - earlier) % 2**32 for earlier, later in itertools.pairwise(stamps)} == {160}
+        assert steps([HEADER.unpack_from(packet)[3] for packet in noise], 2**32) == {160}
 
 
 def test_redundancy_makes_up_for_every_other_packet(gateway, calls):
@@ -124,6 +127,13 @@ def test_repacking_changes_no_bit_of_speech(gateway, calls):
                 assert sink.rtp.receive().payload == expected
 
 
+def test_amr_pauses_while_a_law_is_idle(calls):
+    source, sink = connect(calls, PCMA, AMR)
+    for tick in range(20):
+        source.rtp.send(PCMA.header(tick, tick) + b"\xd5" * 160)
+    assert SID[8000] in (AMR.frames(sink.rtp.receive().payload)[0].type for _ in range(20))
+
+
 def test_chromium_talks_in_opus_with_an_amr_wb_peer(lab, controller, gateway):
     peer = AMR_WB_EFFICIENT
     lab.access.far.ip("address flush dev eth0 to 0.0.0.0/0",
@@ -146,29 +156,25 @@ def test_chromium_talks_in_opus_with_an_amr_wb_peer(lab, controller, gateway):
         assert echo["samples"] > 2 * 48000 and echo["energy"] > 0.01
 
 
-def test_the_amr_wb_encoder_obeys_a_new_mode_set_and_the_peers_requests(gateway, calls):
+def test_the_amr_wb_encoder_obeys_a_new_mode_set_and_the_peers_requests(calls):
     access, core = connect(calls, PCMA, AMR_WB)
-    talk, requests = iter(PCMA.packets()[60:]), iter(AMR_WB.packets())
+    talk, requests = iter(PCMA.packets()), iter(AMR_WB.packets())
 
     def modes_after(request):
         packet = next(requests)
         core.rtp.send(packet[:HEADER.size] + bytes([request << 4]) + packet[HEADER.size + 1:])
-        voices.speak([(access.rtp, speech.clean(dict(zip(range(25), talk))))])
-        return [mode for packet in received(core) if (mode := packet[HEADER.size + 1] >> 3) < 9]
+        access.rtp.receive()
+        for packet in itertools.islice(talk, 10):
+            access.rtp.send(packet)
+        return [AMR_WB.frames(core.rtp.receive().payload)[0].type for _ in range(10)]
 
-    def runs(modes):
-        return [(mode, len(list(run))) for mode, run in itertools.groupby(modes)]
-
-    with voices.punctual(gateway):
-        assert set(modes_after(15)) == {8}
-        rules = "octet-align=1;mode-set=0,1,2;mode-change-period=2;mode-change-neighbor=1"
-        options = AMR_WB._replace(fmtp=rules).options()
-        core.modify(media(remote(core.rtp.socket.endpoint, media=options["line"],
-                                 lines=options["attributes"])))
-        received(core)
-        modes = modes_after(15) + modes_after(0) + modes_after(8)
-    assert [mode for mode, _ in runs(modes)] == [2, 1, 0, 1, 2]
-    assert min(length for _, length in runs(modes)) >= 2
+    assert set(modes_after(15)) == {8}
+    rules = "octet-align=1;mode-set=0,1,2;mode-change-period=2;mode-change-neighbor=1"
+    options = AMR_WB._replace(fmtp=rules).options()
+    core.modify(media(remote(core.rtp.socket.endpoint, media=options["line"],
+                             lines=options["attributes"])))
+    modes = modes_after(15) + modes_after(0) + modes_after(8)
+    assert modes == [2] * 10 + [1] * 2 + [0] * 8 + [1] * 2 + [2] * 8
 
 
 @pytest.mark.parametrize("voice, reason", [

@@ -60,7 +60,7 @@ class Voice(NamedTuple):
         return self.framing.unpack(packet[HEADER.size:], self.codec.clock_hz)
 
     def schedule(self):
-        """The recording, as an RTP packet for each tick that has one. Both its numbers soon wrap."""
+        """The recording as RTP packets, by their tick. Sequence number and timestamp soon wrap."""
         packets, clock_hz, history = {}, self.codec.clock_hz, []
         for index, payload in enumerate(encoded(self.codec)):
             tick = first = index * self.codec.ticks_per_packet
