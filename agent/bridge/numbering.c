@@ -25,13 +25,15 @@ bool numbering_place(struct numbering *numbering, const struct rtp *rtp, uint32_
 			     source_clock_hz == numbering->source_clock_hz &&
 			     step >= -ticks_of_ms(LEAP_MS, source_clock_hz) &&
 			     step <= ticks_of_ms(elapsed_ms + LEAP_MS, source_clock_hz);
+	/* RFC 7160 4.2: the time up to a change of clock is counted by the old one. */
+	const uint32_t old_clock_hz = numbering->clock_hz ?: clock_hz;
 	uint32_t timestamp = numbering->timestamp;
 
 	if (follows) {
-		timestamp += rescale(step, source_clock_hz, clock_hz);
+		timestamp += rescale(step, source_clock_hz, old_clock_hz);
 	} else if (numbering->started) {
 		timestamp += ticks_of_ms(MAX((elapsed_ms + GRID_MS / 2) / GRID_MS, 1) * GRID_MS,
-					 clock_hz);
+					 old_clock_hz);
 	} else {
 		numbering->started = true;
 		numbering->ssrc = rtp->ssrc;

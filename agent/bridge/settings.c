@@ -151,8 +151,16 @@ static bool choose_one_way(const struct codec_library *library, const struct bri
 			"else use ecnrous/initmethod=inactive");
 	if (!routes_has_codec(arriving))
 		return true;
-	if (!routes_choose(library, arriving, leaving, to->ecn == BRIDGE_ECN_ENDPOINT, settings,
-			   failure))
+
+	/* Requests that may arrive by RTCP and may not leave by it. One for a mode goes in
+	 * payloads. */
+	const uint16_t barred = from->has_rtcp && to->has_rtcp && !sealed
+					? adaptation_types(arriving) & ~adaptation_types(leaving)
+					: 0;
+	const bool asks_for_modes = to->ecn == BRIDGE_ECN_ENDPOINT ||
+				    barred & (1 << ADAPT_AMR_MODE | 1 << ADAPT_EVS_RATE);
+
+	if (!routes_choose(library, arriving, leaving, asks_for_modes, settings, failure))
 		return false;
 	if (sealed) {
 		const struct bridge_route *decided = &settings->routes[0];
@@ -163,9 +171,7 @@ static bool choose_one_way(const struct codec_library *library, const struct bri
 		       refuse(failure, REFUSED_MEDIA,
 			      "the formats differ, and SRTP cannot be converted without its keys");
 	}
-	settings->displaces = settings->kind >= BRIDGE_REPACK || has_endpoint(from, to) ||
-			      (from->has_rtcp && to->has_rtcp &&
-			       adaptation_types(arriving) & ~adaptation_types(leaving)) ||
+	settings->displaces = settings->kind >= BRIDGE_REPACK || has_endpoint(from, to) || barred ||
 			      (settings->kind == BRIDGE_RENUMBER && !map_payload_types(settings));
 	return true;
 }

@@ -254,6 +254,7 @@ struct used_key {
 /* A stored context ends after its last stream; only a draft has room for all. */
 struct context {
 	uint32_t id;
+	uint32_t admitted_ns_per_s; /* the cost of its bridges, when it was last checked */
 	uint8_t priority;
 	bool emergency;
 	struct topology topology;

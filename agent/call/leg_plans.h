@@ -1,5 +1,4 @@
-/* The half of the plan that the workers carry out: a stream's keys, ICE and codecs, read from its
- * SDP. */
+/* The half of the plan that the workers carry out: a stream's keys, ICE and codecs. */
 #pragma once
 
 #include "base/config.h"

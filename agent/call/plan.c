@@ -276,11 +276,13 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 				       const struct stream *exit, enum component_kind kind,
 				       struct flow_rule *rule)
 {
-	const enum component_kind port = plan_sends_muxed(exit) ? RTP : kind;
+	/* A bridge ends RTCP, and needs it whether or not the other side has any. */
+	const bool is_bridged = stream->bridge.in_worker;
+	const enum component_kind port = plan_sends_muxed(exit) || is_bridged ? RTP : kind;
 	const struct transport_address destination = plan_destination(exit, port);
 	const bool waiting = is_latching(exit, port);
 
-	if (kind == RTCP && !exit->rtcp)
+	if (kind == RTCP && !exit->rtcp && !is_bridged)
 		return DROP_RTCP_OFF;
 	rule->peer_flow = port_pair_flow(config, exit->ports) + port;
 	rule->source_address = exit->ports.address;
@@ -289,7 +291,7 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 	rule->destination_port = htons(destination.port);
 	plan_header(config, exit, rule);
 	rule->conversion = stream->bridge.conversions[kind];
-	if (stream->bridge.in_worker)
+	if (is_bridged)
 		rule->flags |= RULE_SLOW_PATH;
 
 	if (!gates_are_open(stream, exit))

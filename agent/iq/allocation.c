@@ -25,10 +25,14 @@ bool allocation_admit_bridges(const struct command *command)
 	const uint64_t total = calls_usage(calls)->worker_ns_per_s[worker] - held + wanted;
 	const uint64_t limit = command->config->transcoding.capacity_percent * UINT64_C(10000000);
 
-	if (wanted <= held || allocation_fits(command, total, limit))
-		return true;
-	return command_refuse(command, H248_ERROR_NO_RESOURCES,
-			      "no transcoding capacity is left; see transcoding.capacity_percent");
+	/* What it holds may have come unchecked from an earlier command of the action. */
+	if (wanted > MIN(held, command->context->admitted_ns_per_s) &&
+	    !allocation_fits(command, total, limit))
+		return command_refuse(
+			command, H248_ERROR_NO_RESOURCES,
+			"no transcoding capacity is left; see transcoding.capacity_percent");
+	command->context->admitted_ns_per_s = wanted;
+	return true;
 }
 
 static const struct config_realm *realm_of(const struct command *command)

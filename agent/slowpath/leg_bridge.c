@@ -24,8 +24,7 @@ static const enum event_counter BRIDGE_COUNTERS[] = {
 	[BRIDGE_COUNT_CONGESTION] = COUNTER_CONGESTION_MARKS,
 };
 
-/* What a flow has received is its relayed and dropped packets together, whatever is made of them.
- */
+/* A flow has received its relayed and dropped packets together, whatever is made of them. */
 static void count_unrelayed(platform *on, uint32_t flow, int64_t packets, int64_t octets)
 {
 	struct flow_details *details = details_at(on, flow);
@@ -34,8 +33,7 @@ static void count_unrelayed(platform *on, uint32_t flow, int64_t packets, int64_
 	__sync_fetch_and_add(&details->dropped_octets, octets);
 }
 
-/* Builds the packet that would have arrived, had the sender made it, and takes it through the gate.
- */
+/* Builds the packet as if the sender had made it, and takes it through the gate. */
 static enum drop_reason admit_made(const struct leg *leg, platform *on, struct packet *packet,
 				   const uint8_t *payload, size_t bytes, enum ecn_mark mark)
 {
@@ -94,24 +92,40 @@ static bool may_send_rtcp(const struct leg *leg, platform *on)
 	       packet.rule.refusal != DROP_GATE_CLOSED && packet.rule.refusal != DROP_NO_KEY;
 }
 
+static enum secure_component rtcp_component(const struct leg *leg)
+{
+	return leg->bridging.sends_muxed ? SECURE_RTP_PORT : SECURE_RTCP_PORT;
+}
+
+/* Remembers the way as well: BYE is sent after the routes have been given up. */
+static const struct transport_address *find_rtcp_destination(struct leg *leg)
+{
+	const enum secure_component component = rtcp_component(leg);
+	const struct transport_address *destination =
+		leg->follows_ice ? &leg->selected[component] : &leg->destinations[component];
+	const struct way_back way = {
+		*destination, ways_find(&leg->ways, &leg->services->sender->own, destination)
+	};
+
+	if (!destination->port || way.path.kind == PATH_NONE)
+		return NULL;
+	ways_remember(&leg->ways, &way);
+	return destination;
+}
+
 static void send_rtcp(void *owner, const uint8_t *data, size_t bytes)
 {
 	struct leg *leg = owner;
 	platform *on = &leg->services->sender->own;
-	const enum secure_component component =
-		leg->bridging.sends_muxed ? SECURE_RTP_PORT : SECURE_RTCP_PORT;
-	const struct transport_address *destination =
-		leg->follows_ice ? &leg->selected[component] : &leg->destinations[component];
-	const struct way_back way = { *destination, ways_find(&leg->ways, on, destination) };
+	const enum secure_component component = rtcp_component(leg);
+	const struct transport_address *destination = find_rtcp_destination(leg);
 	uint8_t room[RTCP_MAX_BYTES + SECURE_MAX_GROWTH];
 	struct secure_packet packet = { memcpy(room, data, bytes), bytes, sizeof(room), component,
 					true };
 
-	if (!destination->port || way.path.kind == PATH_NONE || !may_send_rtcp(leg, on) ||
+	if (!destination || !may_send_rtcp(leg, on) ||
 	    (leg->kind != SECURE_NONE && secure_leg_protect(leg->secure, &packet) != SECURE_OK))
 		return;
-	/* For BYE, which is sent after the routes have been given up. */
-	ways_remember(&leg->ways, &way);
 	if (leg_send_own(leg, component, destination, packet.data, packet.length))
 		count_event(on, COUNTER_RTCP_GENERATED);
 }
@@ -160,6 +174,8 @@ void leg_bridge_update(struct leg *leg, const struct leg_plan *plan)
 	bridging->conversion = plan->bridge.conversion;
 	bridging->exit_flow = plan->exit_flow;
 	bridging->sends_muxed = plan->sends_muxed;
+	if (bridging->in_worker)
+		find_rtcp_destination(leg);
 }
 
 uint64_t leg_bridge_deadline_ms(const struct leg *leg)
@@ -211,15 +227,17 @@ static enum bridge_result take_rtp(struct leg *leg, platform *on, struct packet 
 	return result;
 }
 
-/* For a packet that was on its way here when its stream went back to XDP. */
-static void convert_as_xdp(const struct leg *leg, platform *on, struct packet *packet)
+/* The leg hears before the rule does that its stream goes back to XDP. RTCP still ends here. */
+static bool convert_as_xdp(const struct leg *leg, platform *on, struct packet *packet, bool is_rtcp)
 {
-	if (!leg)
-		return;
+	if (is_rtcp) {
+		count_unrelayed(on, packet->flow, 1, payload_bytes(packet));
+		return false;
+	}
 	packet->rule.conversion = leg->bridging.conversion;
 	mark(packet);
-	if (packet->flow % 2 == 0)
-		renumber(on, packet);
+	renumber(on, packet);
+	return true;
 }
 
 enum drop_reason leg_bridge_take(const struct leg_services *services, platform *on,
@@ -230,12 +248,11 @@ enum drop_reason leg_bridge_take(const struct leg_services *services, platform *
 	const bool is_rtcp = packet->is_rtcp || packet->flow % 2;
 	const uint64_t now_ns = clock_now_ns();
 
-	if (!leg || !leg->bridging.in_worker) {
-		convert_as_xdp(leg, on, packet);
-		*goes_on = true;
+	if (leg && !leg->bridging.in_worker) {
+		*goes_on = convert_as_xdp(leg, on, packet, is_rtcp);
 		return DROP_NONE;
 	}
-	if (!leg->bridge || !exit || !connect_to_exit(leg, exit, now_ns))
+	if (!leg || !leg->bridge || !exit || !connect_to_exit(leg, exit, now_ns))
 		return DROP_NO_RESOURCES;
 	if (!frame_payload_is_intact(on, packet))
 		return DROP_BAD_CHECKSUM;

@@ -36,7 +36,7 @@ def test_rtp_and_rtcp_cross_between_versions_in_xdp(gateway, calls, family):
 
 def test_the_traffic_class_is_copied(calls, family):
     access, core = connect_across(calls, family, properties="ds/tb=COPY")
-    assert relay(access.rtp, core.rtp, tos=0x89).tos == 0x89
+    assert relay(access.rtp, core.rtp, tos=0x89).tos == 0x88  # ECN is not enabled
 
 
 @pytest.mark.config(media={"zero_traffic_class": True})
