@@ -7,19 +7,17 @@ static enum ecn_mark account(struct bridge *bridge, const struct rtp *rtp)
 {
 	struct bridge *exit = bridge->exit;
 	struct numbering *numbering = &exit->session.numbering;
-	const enum ecn_mark arriving = bridge->arriving_mark;
+	const enum ecn_mark arriving = bridge->owes_ce ? ECN_CE : bridge->arriving_mark;
 
 	if ((int16_t)(rtp->sequence - numbering->next_sequence) >= 0)
 		numbering->next_sequence = rtp->sequence + 1;
 	exit->last_feeder = bridge;
-	exit->session.packets_sent++;
-	exit->session.octets_sent += rtp->payload_bytes;
+	bridge->owes_ce = false;
+	session_count_sent(&exit->session, rtp);
 	if (exit->settings.session.marks_ect && !exit->ecn.sending_failed) {
 		exit->ect_packets_sent++;
 		return ECN_ECT_0;
 	}
-	if (arriving == ECN_CE)
-		bridge->arriving_mark = ECN_ECT_0;
 	return bridge->settings.carries_ecn ? arriving : ECN_NOT_ECT;
 }
 
@@ -275,9 +273,9 @@ enum bridge_result bridge_take_rtp(struct bridge *bridge, uint8_t *data, size_t 
 		feedback_take_mark(bridge, route, &rtp, *mark, now_ns);
 	if (!bridge->exit)
 		return BRIDGE_NO_EXIT;
-	/* RFC 6679 8.2: a mark of congestion outlives the joining of packets. */
-	if (bridge->arriving_mark != ECN_CE)
-		bridge->arriving_mark = *mark;
+	/* RFC 6679 8.2: a mark of congestion outlives the cutting and joining of packets. */
+	bridge->arriving_mark = *mark;
+	bridge->owes_ce |= *mark == ECN_CE;
 	if (bridge->settings.kind == BRIDGE_TRANSCODE)
 		return transcode(bridge, route, &rtp, now_ns);
 

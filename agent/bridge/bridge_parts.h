@@ -24,7 +24,7 @@ struct bridge {
 	struct offsets offsets;
 	struct numbering carried; /* from the last exit to the next */
 	enum ecn_mark arriving_mark;
-	bool reported_aligned;
+	bool owes_ce, reported_aligned;
 
 	/* Between the gateway and this leg's far end. */
 	struct wishes wishes;

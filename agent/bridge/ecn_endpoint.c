@@ -37,10 +37,19 @@ static bool marks_are_cleared(struct ecn_endpoint *endpoint, const struct rtcp_e
 static bool packets_are_dropped(struct ecn_endpoint *endpoint, const struct rtcp *rtcp,
 				uint32_t sent)
 {
+	/* An empty report may be there only because a compound must begin with one. */
+	if (!rtcp->has_block && (rtcp->bye || rtcp->adaptation.types || rtcp->has_ecn_feedback))
+		return false;
+	/* The far end may not have seen our new SSRC yet. */
+	if (endpoint->has_block && rtcp->source != endpoint->reported_source) {
+		endpoint->has_block = false;
+		endpoint->sent_at_progress = sent;
+	}
 	if (rtcp->has_block &&
 	    (!endpoint->has_block || rtcp->highest_sequence != endpoint->reported_sequence)) {
 		endpoint->has_delivered |= endpoint->has_block && !rtcp->has_ecn_summary;
 		endpoint->has_block = true;
+		endpoint->reported_source = rtcp->source;
 		endpoint->reported_sequence = rtcp->highest_sequence;
 		endpoint->sent_at_progress = sent;
 	}
@@ -62,42 +71,44 @@ enum ecn_verdict ecn_endpoint_check_report(struct ecn_endpoint *endpoint, const 
 	return endpoint->has_delivered ? ECN_FAILED_IN_USE : ECN_FAILED_AT_START;
 }
 
-/* Of the packet's last speech, and no more than was asked; else the highest that may be. */
-static uint32_t present_rate(const struct ecn_endpoint *endpoint, const struct codec_format *format,
-			     const struct rtp *rtp)
+bool ecn_endpoint_congested(struct ecn_endpoint *endpoint, uint64_t now_ns)
+{
+	endpoint->calm_since_ns = now_ns;
+	if (now_ns < endpoint->event_ends_ns)
+		return false;
+	endpoint->event_ends_ns = now_ns + ECN_EVENT_MS * NS_PER_MS;
+	endpoint->must_lower = true;
+	return true;
+}
+
+/* Of the packet's last speech frame; 0 if it has none. */
+static uint32_t speech_rate(const struct codec_format *format, const struct rtp *rtp)
+{
+	struct payload payload;
+	uint32_t rate = 0;
+
+	if (payload_unpack(format, rtp->payload, rtp->payload_bytes, &payload) != PAYLOAD_OK)
+		return 0;
+	for (size_t i = 0; i < payload.frame_count; i++)
+		rate = codec_frame_rate(format, &payload.frames[i]) ?: rate;
+	return rate;
+}
+
+void ecn_endpoint_adapt(struct ecn_endpoint *endpoint, const struct codec_format *format,
+			const struct rtp *rtp, uint64_t now_ns)
 {
 	const uint32_t asked = codec_request_rate(format, endpoint->request);
-	uint32_t rate = codec_request_rate(format, codec_request_at_most(format, UINT32_MAX));
-	struct payload payload;
 
-	if (payload_unpack(format, rtp->payload, rtp->payload_bytes, &payload) == PAYLOAD_OK) {
-		for (size_t i = 0; i < payload.frame_count; i++)
-			rate = codec_frame_rate(format, &payload.frames[i]) ?: rate;
+	if (now_ns - endpoint->calm_since_ns >= ECN_RECOVERY_MS * NS_PER_MS) {
+		endpoint->calm_since_ns = now_ns;
+		endpoint->must_lower = false;
+		endpoint->request = asked ? codec_request_above(format, asked) : CODEC_NO_REQUEST;
 	}
-	return asked ? MIN(asked, rate) : rate;
-}
 
-bool ecn_endpoint_congested(struct ecn_endpoint *endpoint, const struct codec_format *format,
-			    const struct rtp *rtp, uint64_t now_ns)
-{
-	endpoint->calm_since_ns = now_ns;
-	if (endpoint->lowered_ns && now_ns - endpoint->lowered_ns < ECN_EVENT_MS * NS_PER_MS)
-		return false;
-	endpoint->lowered_ns = now_ns;
-	if (format && codec_has_modes(format))
-		endpoint->request =
-			codec_request_at_most(format, present_rate(endpoint, format, rtp) - 1);
-	return true;
-}
+	const uint32_t rate = endpoint->must_lower ? speech_rate(format, rtp) : 0;
 
-bool ecn_endpoint_recover(struct ecn_endpoint *endpoint, const struct codec_format *format,
-			  uint64_t now_ns)
-{
-	if (endpoint->request == CODEC_NO_REQUEST || !format || !codec_has_modes(format) ||
-	    now_ns - endpoint->calm_since_ns < ECN_RECOVERY_MS * NS_PER_MS)
-		return false;
-	endpoint->calm_since_ns = now_ns;
-	endpoint->request =
-		codec_request_above(format, codec_request_rate(format, endpoint->request));
-	return true;
+	if (rate) {
+		endpoint->must_lower = false;
+		endpoint->request = codec_request_at_most(format, MIN(asked ?: rate, rate) - 1);
+	}
 }

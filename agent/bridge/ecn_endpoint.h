@@ -21,14 +21,15 @@ enum ecn_verdict {
 
 struct ecn_endpoint {
 	uint8_t request; /* for the far end's encoder */
-	uint64_t lowered_ns, calm_since_ns;
+	bool must_lower;
+	uint64_t event_ends_ns, calm_since_ns;
 
 	bool has_received_ect, receiving_failed;
 	uint32_t unmarked_run;
 
 	bool has_delivered, sending_failed;
 	bool has_block;
-	uint32_t reported_sequence, sent_at_progress;
+	uint32_t reported_source, reported_sequence, sent_at_progress;
 	struct rtcp_ecn_counts reported;
 };
 
@@ -40,9 +41,11 @@ enum ecn_verdict ecn_endpoint_check_report(struct ecn_endpoint *endpoint, const 
 					   uint32_t ect_packets_sent);
 
 /* A packet was marked CE. True if that begins a congestion event. */
-bool ecn_endpoint_congested(struct ecn_endpoint *endpoint, const struct codec_format *format,
-			    const struct rtp *rtp, uint64_t now_ns);
+bool ecn_endpoint_congested(struct ecn_endpoint *endpoint, uint64_t now_ns);
 
-/* A packet was not. True if the request has been raised. */
-bool ecn_endpoint_recover(struct ecn_endpoint *endpoint, const struct codec_format *format,
-			  uint64_t now_ns);
+/*
+ * Moves the request, on each packet of a codec that has modes. A step down waits for speech: only
+ * that shows the sender's mode, and a guess could ask it to go up.
+ */
+void ecn_endpoint_adapt(struct ecn_endpoint *endpoint, const struct codec_format *format,
+			const struct rtp *rtp, uint64_t now_ns);

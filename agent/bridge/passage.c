@@ -18,7 +18,7 @@ void passage_hear(const struct passage *passage, const struct bridge_route *rout
 		passage->sender_wishes->request = request;
 }
 
-static uint8_t lower(const struct codec_format *format, uint8_t a, uint8_t b)
+uint8_t lower_request(const struct codec_format *format, uint8_t a, uint8_t b)
 {
 	if (a == CODEC_NO_REQUEST || b == CODEC_NO_REQUEST)
 		return a == CODEC_NO_REQUEST ? b : a;
@@ -35,6 +35,7 @@ uint8_t passage_request(const struct passage *passage, const struct bridge_route
 	if (*passage->return_kind == BRIDGE_TRANSCODE ||
 	    route->from.clock_rate_hz != route->to.clock_rate_hz)
 		return congestion;
-	return lower(&route->to, lower(&route->to, wishes->request, wishes->request_by_rtcp),
-		     congestion);
+	return lower_request(&route->to,
+			     lower_request(&route->to, wishes->request, wishes->request_by_rtcp),
+			     congestion);
 }

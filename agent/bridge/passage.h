@@ -35,6 +35,9 @@ const struct bridge_route *passage_route(const struct passage *passage, uint8_t 
 /* Notes the request in a payload that has arrived. */
 void passage_hear(const struct passage *passage, const struct bridge_route *route, uint8_t request);
 
+/* Either may be CODEC_NO_REQUEST. */
+uint8_t lower_request(const struct codec_format *format, uint8_t a, uint8_t b);
+
 /*
  * The mode to ask of the receiver: the lower of what congestion calls for and, unless the gateway
  * itself encodes for the sender, what the sender asked.

@@ -29,9 +29,15 @@ void reception_count(struct reception *reception, const struct rtp *rtp, enum ec
 		     uint32_t clock_hz, uint64_t now_ns)
 {
 	int step = (int16_t)(rtp->sequence - reception->highest_sequence);
+	const bool is_known = reception->started && rtp->ssrc == reception->ssrc;
+	const bool leaps = step > MAX_DROPOUT || step < -MAX_MISORDER;
+	const bool confirms = reception->has_leapt && rtp->sequence == reception->after_leap;
 
-	if (!reception->started || rtp->ssrc != reception->ssrc || step > MAX_DROPOUT ||
-	    step < -MAX_MISORDER) {
+	reception->has_leapt = leaps;
+	reception->after_leap = rtp->sequence + 1;
+	if (is_known && leaps && !confirms)
+		return;
+	if (!is_known || leaps) {
 		*reception = (struct reception){
 			.started = true,
 			.ssrc = rtp->ssrc,

@@ -8,6 +8,8 @@ struct reception {
 	uint32_t ssrc;
 	uint32_t first_sequence, highest_sequence; /* extended */
 	uint64_t recent;			   /* bit n: highest_sequence - n has come */
+	bool has_leapt;
+	uint16_t after_leap;
 	uint32_t received, duplicates;
 	uint32_t marks[4]; /* by enum ecn_mark */
 	uint32_t expected_before, received_before;
@@ -15,7 +17,10 @@ struct reception {
 	uint32_t jitter_16ths; /* of a tick */
 };
 
-/* Another SSRC or a leap in sequence starts afresh. Without a clock, jitter is left as it is. */
+/*
+ * Another SSRC starts afresh, and so does a leap in sequence that the next packet confirms. Without
+ * a clock, jitter is left as it is.
+ */
 void reception_count(struct reception *reception, const struct rtp *rtp, enum ecn_mark mark,
 		     uint32_t clock_hz, uint64_t now_ns);
 

@@ -4,6 +4,8 @@
 
 enum {
 	NO_KIND = BRIDGE_TRANSCODE + 1,
+	SLOWEST_EVENT_CLOCK_HZ = 8000,
+	FASTEST_EVENT_CLOCK_HZ = 48000,
 };
 
 /* These go with a codec, and are no alternative to one. */
@@ -58,6 +60,14 @@ static void note_reason(struct choice *choice, const struct failure *reason)
 		choice->reason = *reason;
 }
 
+/* Between clocks far apart, one packet of an event would become thousands of segments. */
+static bool is_oddly_clocked_event(const struct codec_format *format)
+{
+	return format->id == CODEC_TELEPHONE_EVENT &&
+	       (format->clock_rate_hz < SLOWEST_EVENT_CLOCK_HZ ||
+		format->clock_rate_hz > FASTEST_EVENT_CLOCK_HZ);
+}
+
 static void read_side(struct choice *choice, const struct sdp *sdp, struct side *side)
 {
 	struct failure reason;
@@ -79,6 +89,7 @@ static void read_side(struct choice *choice, const struct sdp *sdp, struct side 
 			entry->understood = false;
 			note_reason(choice, &reason);
 		}
+		entry->understood = entry->understood && !is_oddly_clocked_event(&entry->format);
 		if (!entry->understood) {
 			memset(&entry->format, 0, sizeof(entry->format));
 			entry->format.clock_rate_hz = listed->clock_rate_hz;

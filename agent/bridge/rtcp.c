@@ -20,6 +20,7 @@ enum {
 	SENDER_INFO_BYTES = 20,
 	BLOCK_BYTES = 24,
 	MAX_LOST = 0x7fffff,
+	NEGATIVE = 0x80, /* duplicates can outnumber losses */
 	ITEM_CNAME = 1,
 	FEEDBACK_ECN = 8,
 	BLOCK_ECN_SUMMARY = 13,
@@ -51,7 +52,7 @@ static bool read_blocks(struct body body, size_t offset, struct rtcp *rtcp)
 			continue;
 		rtcp->has_block = true;
 		rtcp->fraction_lost = block[4];
-		rtcp->lost = read_32(block + 4) & MAX_LOST;
+		rtcp->lost = block[5] & NEGATIVE ? 0 : read_32(block + 4) & MAX_LOST;
 		rtcp->highest_sequence = read_32(block + 8);
 		rtcp->jitter = read_32(block + 12);
 		rtcp->last_report = read_32(block + 16);

@@ -5,8 +5,8 @@
 #include <time.h>
 
 enum {
-	REPORT_INTERVAL_MS = 4104, /* RFC 3550 6.3.1: five seconds, over e - 3/2 */
-	FIRST_REPORT_MS = 500,	   /* 6.2: between two parties it need not wait at all */
+	REPORT_INTERVAL_MS = 5000, /* RFC 3550 6.2 */
+	FIRST_REPORT_MS = 500,	   /* between two parties it need not wait at all */
 	EARLY_INTERVAL_MS = 100,
 };
 
@@ -39,12 +39,24 @@ void session_report_regularly(struct session *session, bool reports, uint64_t no
 		session->regular_ns = now_ns + about(FIRST_REPORT_MS);
 }
 
+void session_count_sent(struct session *session, const struct rtp *rtp)
+{
+	/* RFC 3550 6.4.1: the counts belong to the SSRC. */
+	if (rtp->ssrc != session->counted_ssrc)
+		session->packets_sent = session->octets_sent = 0;
+	session->counted_ssrc = rtp->ssrc;
+	session->packets_sent++;
+	session->octets_sent += rtp->payload_bytes;
+	session->reports_as_sender = 2;
+}
+
 bool session_read(struct session *session, const uint8_t *data, size_t bytes, struct rtcp *rtcp,
 		  uint64_t now_ns)
 {
 	if (!rtcp_parse(data, bytes, session_ssrc(session), rtcp))
 		return false;
 	if (rtcp->is_sender) {
+		session->far_report_ssrc = rtcp->ssrc;
 		session->far_report = rtcp->ntp_time >> 16;
 		session->far_report_ns = now_ns;
 	}
@@ -60,8 +72,8 @@ static void hasten(struct session *session, const struct bridge_session *setting
 			MAX(now_ns, session->last_early_ns + EARLY_INTERVAL_MS * NS_PER_MS);
 }
 
-uint16_t session_request(struct session *session, const struct bridge_session *settings,
-			 const struct adaptation *adaptation, uint64_t now_ns)
+void session_request(struct session *session, const struct bridge_session *settings,
+		     const struct adaptation *adaptation, uint64_t now_ns)
 {
 	const uint16_t types =
 		settings->sends_rtcp ? adaptation->types & settings->adaptation_types : 0;
@@ -73,7 +85,6 @@ uint16_t session_request(struct session *session, const struct bridge_session *s
 	session->adaptation.types |= types;
 	if (types)
 		hasten(session, settings, now_ns);
-	return types;
 }
 
 void session_note_congestion(struct session *session, const struct bridge_session *settings,
@@ -96,13 +107,12 @@ static uint64_t ntp_time(void)
 
 static void describe_sending(struct session *session, struct rtcp *rtcp, uint64_t now_ns)
 {
-	rtcp->is_sender = session->packets_sent != session->packets_at_reports[1];
+	rtcp->is_sender = session->reports_as_sender;
 	rtcp->ntp_time = ntp_time();
 	rtcp->timestamp = numbering_now(&session->numbering, now_ns);
 	rtcp->packets = session->packets_sent;
 	rtcp->octets = session->octets_sent;
-	session->packets_at_reports[1] = session->packets_at_reports[0];
-	session->packets_at_reports[0] = session->packets_sent;
+	session->reports_as_sender -= rtcp->is_sender;
 }
 
 static void describe_reception(struct session *session, const struct bridge_session *settings,
@@ -117,7 +127,7 @@ static void describe_reception(struct session *session, const struct bridge_sess
 	rtcp->lost = reception_lost(reception);
 	rtcp->highest_sequence = reception->highest_sequence;
 	rtcp->jitter = reception->jitter_16ths / 16;
-	if (session->far_report_ns) {
+	if (session->far_report_ns && session->far_report_ssrc == reception->ssrc) {
 		rtcp->last_report = session->far_report;
 		rtcp->delay_since_report = ticks_of_ns(now_ns - session->far_report_ns, 1 << 16);
 	}
@@ -147,6 +157,7 @@ void session_report(struct session *session, const struct bridge_session *settin
 		describe_reception(session, settings, rtcp, now_ns);
 	session->adaptation.types = 0;
 	session->congested = false;
+	session->has_reported = true;
 	if (session->early_ns != UINT64_MAX)
 		session->last_early_ns = now_ns;
 	session->early_ns = UINT64_MAX;

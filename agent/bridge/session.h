@@ -11,17 +11,18 @@ struct session {
 	struct numbering numbering;
 	uint32_t spare_ssrc; /* ours until there is media to take one from */
 	struct rtcp_cname own_cname, far_cname;
-	uint32_t packets_sent, octets_sent;
-	uint32_t packets_at_reports[2]; /* the last, and the one before */
+	uint32_t counted_ssrc, packets_sent, octets_sent;
+	uint8_t reports_as_sender; /* still to come if no more is sent (RFC 3550 6.4) */
 	uint32_t received_at_report;
 
 	uint32_t far_report; /* the middle of the NTP time in its last sender report */
+	uint32_t far_report_ssrc;
 	uint64_t far_report_ns;
 
 	uint64_t regular_ns, early_ns; /* UINT64_MAX if none is due */
 	uint64_t last_early_ns;
 	struct adaptation adaptation; /* to go in the next report */
-	bool congested;
+	bool congested, has_reported;
 };
 
 void session_start(struct session *session);
@@ -34,12 +35,21 @@ static inline uint32_t session_ssrc(const struct session *session)
 	return session->numbering.started ? session->numbering.ssrc : session->spare_ssrc;
 }
 
+/* RFC 3550 6.3.7: not from one who has never been heard. */
+static inline bool session_owes_bye(const struct session *session)
+{
+	return session->regular_ns != UINT64_MAX &&
+	       (session->has_reported || session->packets_sent);
+}
+
+void session_count_sent(struct session *session, const struct rtp *rtp);
+
 bool session_read(struct session *session, const uint8_t *data, size_t bytes, struct rtcp *rtcp,
 		  uint64_t now_ns);
 
-/* Each goes out early if the profile allows. Returns the types that may be sent, and so will be. */
-uint16_t session_request(struct session *session, const struct bridge_session *settings,
-			 const struct adaptation *adaptation, uint64_t now_ns);
+/* Each goes out early if the profile allows. Types that may not be sent are left out. */
+void session_request(struct session *session, const struct bridge_session *settings,
+		     const struct adaptation *adaptation, uint64_t now_ns);
 void session_note_congestion(struct session *session, const struct bridge_session *settings,
 			     uint64_t now_ns);
 
