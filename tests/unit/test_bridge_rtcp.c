@@ -84,8 +84,8 @@ Test(rtcp, what_is_about_others_or_unknown_is_passed_over)
 Test(rtcp, lengths_that_do_not_add_up_are_refused)
 {
 	const char *const faulty[] = {
-		"81c9000111111111", "80c8000111111111", "80c9000211111111",
-		"40c9000111111111", BYE "00",		"80c90000",
+		"81c9000111111111", "80c8000111111111",	  "80c9000211111111",
+		"40c9000111111111", "80c900011111111100", "80c90000",
 	};
 	struct rtcp rtcp;
 
