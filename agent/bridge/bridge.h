@@ -43,7 +43,7 @@ struct bridge;
 struct bridge *bridge_new(const struct codec_library *library, const struct bridge_user *user);
 void bridge_free(struct bridge *bridge);
 
-/* Says BYE, unless the stream is about to go on in XDP. */
+/* Says BYE. Not for a stream that is about to go on in XDP. */
 void bridge_leave(struct bridge *bridge, uint64_t now_ns);
 
 /* The same again changes nothing, for either. */

@@ -144,6 +144,6 @@ void feedback_send_report(struct bridge *bridge, bool bye, uint64_t now_ns)
 
 void bridge_leave(struct bridge *bridge, uint64_t now_ns)
 {
-	if (bridge->settings.displaces && session_owes_bye(&bridge->session))
+	if (session_owes_bye(&bridge->session))
 		feedback_send_report(bridge, true, now_ns);
 }

@@ -104,10 +104,13 @@ static bool hold(struct jitter_buffer *buffer, const struct rtp *rtp, uint64_t n
 
 bool jitter_buffer_put(struct jitter_buffer *buffer, const struct rtp *rtp, uint64_t now_ns)
 {
-	if (!buffer->started || rtp->ssrc != buffer->ssrc ||
+	/* So many are not all late: a stray number has led us ahead of the sender. */
+	buffer->late_run = distance(buffer, rtp) < 0 ? buffer->late_run + 1 : 0;
+	if (!buffer->started || rtp->ssrc != buffer->ssrc || buffer->late_run > JITTER_SLOTS ||
 	    distance(buffer, rtp) < -MAX_MISORDER) {
 		jitter_buffer_flush(buffer, now_ns);
 		buffer->started = true;
+		buffer->late_run = 0;
 		buffer->ssrc = rtp->ssrc;
 		buffer->next_sequence = rtp->sequence;
 	}

@@ -27,7 +27,7 @@ struct jitter_buffer {
 	bool started;
 	uint32_t ssrc;
 	uint16_t next_sequence;
-	unsigned int held;
+	unsigned int held, late_run;
 	uint32_t jitter_ms;	  /* for the owner to keep up to date */
 	uint32_t lateness_us;	  /* the longest recent wait that a packet needed; it fades */
 	uint16_t given_up;	  /* the last sequence number that was */

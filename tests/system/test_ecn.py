@@ -295,6 +295,7 @@ def test_an_access_transfer_with_transcoding(lab, controller, gateway, calls):
         assert [(p.type, p.ssrc, p.sequence, p.timestamp, len(p.payload)) for p in packets] == [
             (payload_type, first.ssrc, first.sequence + n, first.timestamp + n * ticks, size)
             for n in range(10)]
-    target.subtract()
-    assert split_rtcp(next_rtcp_with(target, BYE).payload)[BYE] == FAR_SSRC.to_bytes(4, "big")
+    for leg, ssrc in ((target, FAR_SSRC), (far, up.ssrc)):
+        leg.subtract()
+        assert split_rtcp(next_rtcp_with(leg, BYE).payload)[BYE] == ssrc.to_bytes(4, "big")
     assert gateway.status()["transcoded_streams"] == 0

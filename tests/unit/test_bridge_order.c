@@ -92,6 +92,16 @@ Test(jitter_buffer, a_sender_that_starts_again_is_followed_at_once)
 	cr_assert_str_eq(player.played, "1000 -1002 999 7 ");
 }
 
+Test(jitter_buffer, a_stray_number_costs_only_a_few_packets)
+{
+	struct player player = { 0 };
+
+	put(&player, 90, 0);
+	for (int sequence = 1; sequence <= JITTER_SLOTS + 2; sequence++)
+		put(&player, sequence, 0);
+	cr_assert_str_eq(player.played, "90 9 10 ");
+}
+
 static bool place(struct numbering *numbering, uint32_t ssrc, uint32_t timestamp, uint64_t now_ms)
 {
 	const struct rtp rtp = { ssrc, timestamp, .sequence = 77 };
