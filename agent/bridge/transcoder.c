@@ -281,6 +281,7 @@ static void begin_event(struct transcoder *transcoder, const struct bridge_route
 	const struct telephone_event *event = &transcoder->event_reader.event;
 	const int32_t sent_already = approach(transcoder, rtp, 0, now_ns);
 
+	transcoder->lead_ticks = 0; /* the event is no pause in which to give it back */
 	transcoder->event_sounds = route->to.id != CODEC_TELEPHONE_EVENT;
 	if (transcoder->event_sounds) {
 		shift(transcoder, sent_already);

@@ -35,11 +35,15 @@ static enum bridge_ecn ecn_of(const struct stream *stream)
 	return ecn->method.value == ECN_LEAP ? BRIDGE_ECN_ENDPOINT : BRIDGE_ECN_TRANSPARENT;
 }
 
-static struct bridge_end end_of(const struct stream *stream, struct sdp sdps[static 2])
+struct parsed_end {
+	struct sdp local, remote;
+};
+
+static struct bridge_end end_of(const struct stream *stream, struct parsed_end *room)
 {
 	return (struct bridge_end){
-		.local = parse_all(&stream->local, &sdps[0]),
-		.remote = parse_all(&stream->remote, &sdps[1]),
+		.local = parse_all(&stream->local, &room->local),
+		.remote = parse_all(&stream->remote, &room->remote),
 		.ecn = ecn_of(stream),
 		.secured = stream->secured,
 		.has_rtcp = stream->rtcp,
@@ -51,13 +55,13 @@ bool bridges_choose(const struct codec_library *codecs, const struct stream *fro
 		    const struct stream *to, struct bridge_settings *settings,
 		    struct failure *failure)
 {
-	struct sdp near_sdps[2], far_sdps[2];
-	const struct bridge_end near = end_of(from, near_sdps);
+	struct parsed_end near_room, far_room;
+	const struct bridge_end near = end_of(from, &near_room);
 	struct bridge_end far;
 
 	if (!to || to == from)
 		return bridge_choose(codecs, &near, to ? &near : NULL, settings, failure);
-	far = end_of(to, far_sdps);
+	far = end_of(to, &far_room);
 	return bridge_choose(codecs, &near, &far, settings, failure);
 }
 

@@ -213,6 +213,16 @@ def test_corrupt_lost_and_misordered_packets_leave_no_hole(gateway, calls):
         == [6, 1, 2]
 
 
+def test_a_stray_packet_from_ahead_does_not_mute_the_stream(gateway, calls):
+    access, core = join(calls, PCMA, PCMU)
+    talker = Talker(access.rtp)
+    loud(talker, 1)
+    loud(Talker(access.rtp, talker.sequence + 90, talker.timestamp + 160), 1)
+    hear(core.rtp, 2)
+    gateway.wait_until(lambda: loud(talker, 1) or core.rtp.socket.is_readable(0.02), "audio")
+    assert gateway.drops()["late"] < 45
+
+
 def test_rtcp_ends_at_the_gateway_which_reports_on_what_it_sends(gateway, calls):
     access, core = join(calls, PCMA, AMR_WB)
     access.rtcp.send(rtcp(SR, struct.pack("!QIII", 0x1111_2222_3333_4444, 0, 9, 9))
