@@ -51,7 +51,7 @@ static void load(enum frame_family family, const uint8_t stored[STORED_BYTES], u
 
 /*
  * Both encoders write into their input, although they declare it const. Idle A-law decodes to a
- * constant 8, the pattern of a homing frame, which keeps an encoder from ever pausing.
+ * constant 8, the pattern of a homing frame, on which the wideband one would never pause.
  */
 static void copy_input(const int16_t *samples, uint32_t count, int16_t input[WIDEBAND_SAMPLES])
 {

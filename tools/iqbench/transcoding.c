@@ -3,17 +3,21 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "delay.h"
 #include "relay.h"
+#include "slowpath/queue.h"
 
 #define TARGET_TIMES_BARE 1.25
 #define TARGET_DELAY_MS 40
 
 enum {
 	LOAD_US_PER_S = 500000, /* by the costs that the codecs state, in both directions */
-	WARMING_TICKS = 30,
+	WARMING_TICKS = 10,
+	UNKNOWN_PAYLOAD_TYPE = 127,
+	TOUCH_PAUSE_US = 500,
 	ROUNDS = 5,
 	ROUND_TICKS = 5,
 	LEAST_DELIVERED_PERCENT = 80, /* an encoder with DTX leaves out the pauses */
@@ -81,9 +85,25 @@ static bool talk(struct relay *relay, const struct speech *speech, int ticks, ui
 	return true;
 }
 
+/* In a guest, the first use of each AF_XDP frame costs a page fault. These packets are dropped. */
+static bool touch_frames(struct relay *relay, const struct speech *speech, struct failure *failure)
+{
+	const struct speech_codec unknown = { .payload_type = UNKNOWN_PAYLOAD_TYPE };
+	struct speech dropped = *speech;
+
+	dropped.codec = &unknown;
+	while (relay->traffic.sent < QUEUE_RECEIVE_FRAMES) {
+		if (!traffic_send_speech(&relay->traffic, &relay->lab, &dropped, failure))
+			return false;
+		usleep(TOUCH_PAUSE_US);
+	}
+	return true;
+}
+
 static bool load(struct relay *relay, const struct speech *speech, double *cpu_ns,
 		 struct failure *failure)
 {
+	const uint64_t sent_before = relay->traffic.sent;
 	uint64_t due_ns = clock_now_ns();
 	double rounds[ROUNDS];
 
@@ -99,11 +119,12 @@ static bool load(struct relay *relay, const struct speech *speech, double *cpu_n
 	}
 	*cpu_ns = median(rounds);
 
+	const uint64_t sent = relay->traffic.sent - sent_before;
 	const uint64_t delivered = lab_delivered(&relay->lab);
 
-	return delivered * 100 >= relay->traffic.sent * LEAST_DELIVERED_PERCENT ||
+	return delivered * 100 >= sent * LEAST_DELIVERED_PERCENT ||
 	       fail(failure, "%s delivered only %lu of %lu packets", relay->row->name, delivered,
-		    relay->traffic.sent);
+		    sent);
 }
 
 static bool measure_relay(const struct relay_driver *driver, const struct speech *from,
@@ -122,6 +143,7 @@ static bool measure_relay(const struct relay_driver *driver, const struct speech
 		(driver == &iqgate_driver);
 	struct relay relay;
 	const bool measured = relay_open(&relay, &row, number, streams, failure) &&
+			      (driver != &iqgate_driver || touch_frames(&relay, from, failure)) &&
 			      load(&relay, from, cpu_ns, failure);
 
 	relay_close(&relay);
