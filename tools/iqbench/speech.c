@@ -4,7 +4,6 @@
 #include <speex/speex_resampler.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include <spandsp.h>
 
@@ -17,12 +16,6 @@ enum {
 	RECORD_SAMPLES = 240,
 	QUIET_RECORDS = 50,
 	MAX_SAMPLES = SPEECH_SAMPLES * 48000 / SPEECH_RATE_HZ,
-	BARE_TICKS = 10,
-};
-
-struct bare_stream {
-	struct codec_decoder *decoder;
-	struct codec_encoder *encoder;
 };
 
 static bool read_capture(int16_t samples[SPEECH_SAMPLES], struct failure *failure)
@@ -41,8 +34,7 @@ static bool read_capture(int16_t samples[SPEECH_SAMPLES], struct failure *failur
 	return count == SPEECH_SAMPLES || fail(failure, CAPTURE " is too short");
 }
 
-/* The recording at that rate, to be freed, or NULL. */
-static int16_t *recording_at(uint32_t rate_hz, struct failure *failure)
+int16_t *speech_samples(uint32_t rate_hz, struct failure *failure)
 {
 	SpeexResamplerState *resampler = speex_resampler_init(
 		1, SPEECH_RATE_HZ, rate_hz, SPEEX_RESAMPLER_QUALITY_DESKTOP, NULL);
@@ -109,88 +101,9 @@ bool speech_record(struct speech *speech, const struct codec_library *library,
 	if (!rate_hz)
 		return fail(failure, "the plug-in for %s is missing", codec->name);
 
-	int16_t *samples = recording_at(rate_hz, failure);
+	int16_t *samples = speech_samples(rate_hz, failure);
 	const bool encoded = samples && encode_all(speech, library, rate_hz, samples, failure);
 
 	free(samples);
 	return encoded;
-}
-
-static double thread_cpu_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-	return now.tv_sec * 1e9 + now.tv_nsec;
-}
-
-static double time_decoders(struct bare_stream *streams, uint32_t count,
-			    const struct payload *payloads)
-{
-	int16_t samples[CODEC_MAX_SAMPLES];
-	double start_ns = 0;
-	bool corrupt;
-
-	for (uint32_t tick = 0; tick <= BARE_TICKS; tick++) {
-		if (tick == 1)
-			start_ns = thread_cpu_ns();
-		for (uint32_t flow = 0; flow < count; flow++) {
-			const struct payload *payload = &payloads[speech_place(flow, tick)];
-
-			for (size_t i = 0; i < payload->frame_count; i++)
-				codec_decode(streams[flow].decoder, &payload->frames[i], samples,
-					     &corrupt);
-		}
-	}
-	return (thread_cpu_ns() - start_ns) / count / BARE_TICKS;
-}
-
-static double time_encoders(struct bare_stream *streams, uint32_t count, const int16_t *samples)
-{
-	const size_t packet_samples = codec_encoder_packet_samples(streams->encoder);
-	struct payload payload;
-	double start_ns = 0;
-
-	for (uint32_t tick = 0; tick <= BARE_TICKS; tick++) {
-		if (tick == 1)
-			start_ns = thread_cpu_ns();
-		for (uint32_t flow = 0; flow < count; flow++)
-			codec_encode(streams[flow].encoder,
-				     samples + speech_place(flow, tick) * packet_samples, &payload);
-	}
-	return (thread_cpu_ns() - start_ns) / count / BARE_TICKS;
-}
-
-bool speech_measure_bare(const struct codec_library *library, const struct speech *from,
-			 const struct speech *to, uint32_t stream_count, double *decode_ns,
-			 double *encode_ns, struct failure *failure)
-{
-	const uint32_t decoder_hz = codec_sample_rate_hz(library, &from->format, &to->format);
-	const uint32_t encoder_hz = codec_sample_rate_hz(library, &to->format, &from->format);
-	struct bare_stream *streams = calloc(stream_count, sizeof(*streams));
-	struct payload *payloads = calloc(SPEECH_PACKETS, sizeof(*payloads));
-	int16_t *samples = recording_at(encoder_hz, failure);
-	bool ready = samples && ((streams && payloads) || fail(failure, "out of memory"));
-
-	for (size_t i = 0; ready && i < SPEECH_PACKETS; i++)
-		payload_unpack(&from->format, from->packets[i].bytes, from->packets[i].size,
-			       &payloads[i]);
-	for (uint32_t flow = 0; ready && flow < stream_count; flow++) {
-		streams[flow].decoder = codec_decoder_new(library, &from->format, decoder_hz);
-		streams[flow].encoder = codec_encoder_new(library, &to->format, encoder_hz);
-		ready = (streams[flow].decoder && streams[flow].encoder) ||
-			fail(failure, "out of memory");
-	}
-	if (ready) {
-		*decode_ns = time_decoders(streams, stream_count, payloads);
-		*encode_ns = time_encoders(streams, stream_count, samples);
-	}
-	for (uint32_t flow = 0; streams && flow < stream_count; flow++) {
-		codec_decoder_free(streams[flow].decoder);
-		codec_encoder_free(streams[flow].encoder);
-	}
-	free(samples);
-	free(payloads);
-	free(streams);
-	return ready;
 }

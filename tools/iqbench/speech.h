@@ -1,4 +1,4 @@
-/* Recorded speech in each codec: the load for the transcoding rows, and their yardstick. */
+/* Recorded speech in each codec: the load for the transcoding rows. */
 #pragma once
 
 #include "codec/coder.h"
@@ -39,10 +39,8 @@ bool speech_describe(const struct speech_codec *codec, char text[256], struct sd
 bool speech_record(struct speech *speech, const struct codec_library *library,
 		   const struct speech_codec *codec, struct failure *failure);
 
-/* The CPU time that the codecs' own decode and encode take for a packet, over many streams. */
-bool speech_measure_bare(const struct codec_library *library, const struct speech *from,
-			 const struct speech *to, uint32_t stream_count, double *decode_ns,
-			 double *encode_ns, struct failure *failure);
+/* The recording at that rate, to be freed, or NULL. */
+int16_t *speech_samples(uint32_t rate_hz, struct failure *failure);
 
 /* Flows start at different places, so that they do not all do the same at once. */
 static inline size_t speech_place(uint32_t flow, uint64_t tick)

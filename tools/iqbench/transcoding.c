@@ -9,6 +9,7 @@
 #include "delay.h"
 #include "relay.h"
 #include "slowpath/queue.h"
+#include "yardstick.h"
 
 #define TARGET_TIMES_BARE 1.25
 #define TARGET_DELAY_MS 40
@@ -38,7 +39,7 @@ static const struct speech_codec codecs[] = {
 /* CPU times are for one packet. */
 struct figures {
 	uint32_t streams;
-	double decode_ns, encode_ns, iqgate_ns, rtpengine_ns, delay_ms;
+	double bare_ns, iqgate_ns, rtpengine_ns, delay_ms;
 };
 
 struct tally {
@@ -69,6 +70,15 @@ static uint32_t streams_for(const struct codec_library *library, const struct co
 	return to->id == CODEC_OPUS ? streams / 2 : streams;
 }
 
+static void await_tick(uint64_t *due_ns)
+{
+	*due_ns += SPEECH_PACKET_MS * UINT64_C(1000000);
+
+	const struct timespec due = { *due_ns / 1000000000, *due_ns % 1000000000 };
+
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+}
+
 /* In real time, since jitter buffers go by the clock. */
 static bool talk(struct relay *relay, const struct speech *speech, int ticks, uint64_t *due_ns,
 		 struct failure *failure)
@@ -76,11 +86,7 @@ static bool talk(struct relay *relay, const struct speech *speech, int ticks, ui
 	while (ticks--) {
 		if (!traffic_send_speech(&relay->traffic, &relay->lab, speech, failure))
 			return false;
-		*due_ns += SPEECH_PACKET_MS * UINT64_C(1000000);
-
-		const struct timespec due = { *due_ns / 1000000000, *due_ns % 1000000000 };
-
-		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+		await_tick(due_ns);
 	}
 	return true;
 }
@@ -150,28 +156,42 @@ static bool measure_relay(const struct relay_driver *driver, const struct speech
 	return measured;
 }
 
+/* At the relays' pace, so that the caches are no warmer. */
+static double run_bare(struct yardstick *yardstick, int ticks, uint64_t *due_ns)
+{
+	uint64_t total_ns = 0;
+
+	for (int tick = 0; tick < ticks; tick++) {
+		total_ns += yardstick_step(yardstick);
+		await_tick(due_ns);
+	}
+	return (double)total_ns / ticks;
+}
+
 static bool measure_bare(const struct codec_library *library, const struct speech *from,
 			 const struct speech *to, struct figures *figures, struct failure *failure)
 {
-	double decode_ns[ROUNDS], encode_ns[ROUNDS];
+	struct yardstick *yardstick = yardstick_new(library, from, to, figures->streams, failure);
+	uint64_t due_ns = clock_now_ns();
+	double rounds[ROUNDS];
 
+	if (!yardstick)
+		return false;
+	run_bare(yardstick, WARMING_TICKS, &due_ns);
 	for (int round = 0; round < ROUNDS; round++)
-		if (!speech_measure_bare(library, from, to, figures->streams, &decode_ns[round],
-					 &encode_ns[round], failure))
-			return false;
-	figures->decode_ns = median(decode_ns);
-	figures->encode_ns = median(encode_ns);
+		rounds[round] = run_bare(yardstick, ROUND_TICKS, &due_ns) / figures->streams;
+	figures->bare_ns = median(rounds);
+	yardstick_free(yardstick);
 	return true;
 }
 
 static void report(const struct speech_pair *pair, const struct figures *figures,
 		   struct tally *tally)
 {
-	const double times_bare = figures->iqgate_ns / (figures->decode_ns + figures->encode_ns);
+	const double times_bare = figures->iqgate_ns / figures->bare_ns;
 
-	printf("%-7s %-7s %7u %7.1f %7.1f %7.1f %7.2f %9.0f %6.1f", pair->from->name,
-	       pair->to->name, figures->streams, figures->decode_ns / 1000,
-	       figures->encode_ns / 1000, figures->iqgate_ns / 1000, times_bare,
+	printf("%-7s %-7s %7u %7.1f %7.1f %7.2f %9.0f %6.1f", pair->from->name, pair->to->name,
+	       figures->streams, figures->bare_ns / 1000, figures->iqgate_ns / 1000, times_bare,
 	       1e9 / PACKETS_PER_S / figures->iqgate_ns, figures->delay_ms);
 	if (figures->rtpengine_ns) {
 		printf(" %10.1f", figures->rtpengine_ns / 1000);
@@ -213,7 +233,7 @@ static bool measure_pairs(const struct codec_library *library, struct speech *sp
 		if (!speech_record(&speeches[i], library, &codecs[i], failure))
 			return false;
 	printf("\nTranscoding in real time. CPU is in us for 20 ms, delay in ms.\n"
-	       "From    To      streams  decode  encode  iqgate  x bare  per core  delay  rtpengine\n");
+	       "From    To      streams    bare  iqgate  x bare  per core  delay  rtpengine\n");
 	if (!measure_pair(library, &speeches[0], &speeches[1], &tally, failure))
 		return false;
 	for (size_t from = 1; from < ARRAY_SIZE(codecs); from++)
