@@ -194,6 +194,7 @@ bool traffic_send_speech(struct traffic *traffic, struct lab *lab, const struct 
 		messages[flow] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[flow],
 								.msg_iovlen = 1 } };
 	}
-	return sendmmsg(lab->source, messages, traffic->flow_count, 0) >= 0 ||
+	/* A full queue is loss, which shows at the sink. */
+	return sendmmsg(lab->source, messages, traffic->flow_count, 0) >= 0 || errno == ENOBUFS ||
 	       fail(failure, "cannot send: %s", strerror(errno));
 }

@@ -18,7 +18,7 @@ enum {
 	LOAD_US_PER_S = 500000, /* by the costs that the codecs state, in both directions */
 	WARMING_TICKS = 10,
 	UNKNOWN_PAYLOAD_TYPE = 127,
-	TOUCH_PAUSE_US = 500,
+	TOUCH_PAUSE_US = 1000,
 	ROUNDS = 5,
 	ROUND_TICKS = 5,
 	LEAST_DELIVERED_PERCENT = 80, /* an encoder with DTX leaves out the pauses */
