@@ -98,18 +98,28 @@ enum payload_result payload_unpack(const struct codec_format *format, const uint
 	return result;
 }
 
-/* Without a table of contents there can be no gap, and nothing can follow a SID. */
+/*
+ * Without a table of contents there can be no gap, and nothing can follow a SID. So if a pause ends
+ * inside the packet, the speech frame before it stands in for it.
+ */
 static enum payload_result pack_in_a_row(struct packing *packing)
 {
-	for (size_t i = 0; i < packing->count && packing->frames[i].size; i++) {
-		const struct codec_frame *frame = &packing->frames[i];
+	const struct codec_frame *frames = packing->frames, *frame = frames;
+	size_t speech_end = packing->count;
 
+	while (speech_end && frames[speech_end - 1].kind != CODEC_FRAME_SPEECH)
+		speech_end--;
+
+	const bool has_sid =
+		speech_end < packing->count && frames[speech_end].kind == CODEC_FRAME_SID;
+
+	for (size_t i = 0; i < speech_end + has_sid; i++) {
+		if (frames[i].kind == CODEC_FRAME_SPEECH || i == speech_end)
+			frame = &frames[i];
 		if (packing->size + frame->size > packing->room)
 			return PAYLOAD_TOO_LONG;
 		memcpy(packing->out + packing->size, frame->data, frame->size);
 		packing->size += frame->size;
-		if (frame->kind == CODEC_FRAME_SID)
-			break;
 	}
 	return packing->size ? PAYLOAD_OK : PAYLOAD_EMPTY;
 }

@@ -270,6 +270,22 @@ Test(payload, g729_is_whole_frames_and_perhaps_a_sid)
 	cr_assert_eq(result_of("G729/8000", SID SID SID), PAYLOAD_TRUNCATED);
 }
 
+Test(payload, g729_speech_after_a_pause_inside_the_packet_keeps_its_place)
+{
+	const struct codec_format format = codec_rig_format("G729/8000");
+	const struct wire wire = wire_of_hex(SID SID "1234"),
+			  onset = wire_of_hex("0102030405060708090a");
+	struct payload payload;
+
+	cr_assert_eq(unpack("G729/8000", &wire, &payload), PAYLOAD_OK);
+	payload.frames[2] = (struct codec_frame){ .kind = CODEC_FRAME_NO_DATA };
+	payload.frames[3] = payload.frames[0];
+	payload.frames[3].data = onset.bytes;
+	payload.frame_count = 4;
+	assert_wire_equal(codec_rig_pack(&format, &payload),
+			  wire_of_hex(SID SID SID SID SID SID "0102030405060708090a"));
+}
+
 Test(payload, packing_never_writes_past_its_room)
 {
 	static const char *const formats[] = { EFFICIENT, ALIGNED, EVS_IO, HEADER_FULL };
