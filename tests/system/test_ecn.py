@@ -1,6 +1,5 @@
 """ECN passed on or ended (TS 23.334 5.12, 6.2.13, 8.30), also in an access transfer (6.2.14.5)."""
 
-import json
 import random
 import struct
 
@@ -9,11 +8,11 @@ import pytest
 from harness.calls import Leg, local, local_control, media, remote
 from harness.formats import AMR_WB, PCMA, choices, dynamic
 from harness.media import relay
-from harness.namespace import run
 from harness.paths import wait_for_path
 from harness.rtp import (AMR_WB_BITS, APP, BYE, NO_REQUEST, RR, SSRC, Rtp, Talker, amr_wb, hear,
                          rtcp, split_rtcp)
 from harness.wait import wait_until
+from harness.wireshark import dissect
 
 NOT_ECT, ECT_1, ECT_0, CE = MARKS = range(4)
 EF = 46 << 2
@@ -193,16 +192,7 @@ def test_an_endpoint_that_cannot_be_is_refused(controller, calls):
         assert relay(core.rtp, access.rtp).tos == NOT_ECT
 
 
-def dissect(folder, datagram, names):
-    """The RTCP fields that Wireshark finds, each as a list."""
-    capture = folder / "rtcp.pcap"
-    run("text2pcap", "-u", "5001,5001", "-", capture, input=f"0000 {datagram.payload.hex(' ')}\n")
-    [packet] = json.loads(run("tshark", "-r", capture, "-d", "udp.port==5001,rtcp", "-T", "json",
-                              *(f"-e{name}" for name in names)))
-    return packet["_source"]["layers"]
-
-
-def test_wireshark_reads_our_rtcp(calls, tmp_path):
+def test_wireshark_reads_our_rtcp(calls):
     audio = TAKES_REQUESTS.plus("a=rtcp-fb:* nack ecn", "a=rtcp-xr:ecn-sum")
     access, core = calls.connect(**side(audio, ENDPOINT), core=side(PCMA))
     near, far = Talker(access.rtp), Talker(core.rtp, ssrc=FAR_SSRC)
@@ -229,7 +219,8 @@ def test_wireshark_reads_our_rtcp(calls, tmp_path):
         "rtcp.app.name": ["3GM7"],
         "rtcp.app.data": ["31000000"],
     }
-    assert dissect(tmp_path, next_rtcp_with(access, APP), [*expected, "_ws.malformed"]) == expected
+    compound = next_rtcp_with(access, APP).payload
+    assert dissect([compound], "rtcp", [*expected, "_ws.malformed"]) == [expected]
 
 
 def transfer(controller, source, far, phone, audio, ecn, far_ecn):

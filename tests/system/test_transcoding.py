@@ -9,12 +9,14 @@ import pytest
 from harness import speech, voices, webrtc
 from harness.browser import Browser
 from harness.calls import local, local_control, media, remote
-from harness.framings import SID
+from harness.formats import join
+from harness.framings import EVS_COMPACT, OCTET_ALIGNED, SID
 from harness.lab import PHONE
 from harness.udp import Endpoint
 from harness.voices import (AMR, AMR_EFFICIENT, AMR_WB, AMR_WB_EFFICIENT, EVS_IO,
                             EVS_IO_HEADER_FULL, G722, G729, HEADER, OPUS, PCMA, PCMU)
 from harness.wait import wait_until
+from harness.wireshark import dissect
 
 CODECS = [PCMA, PCMU, G722, G729, AMR, AMR_WB_EFFICIENT, OPUS]
 TRANSCODED = [*itertools.combinations(CODECS, 2), (AMR_EFFICIENT, AMR_WB), (EVS_IO, PCMA),
@@ -35,7 +37,7 @@ SPEAK_IN_A_LOOP = """(async (samples, rate) => {
 
 
 def connect(calls, one, other):
-    return calls.connect(core=other.options(), **one.options())
+    return join(calls, one.format, other.format)
 
 
 def received(leg):
@@ -75,6 +77,22 @@ def assert_understood(results, threshold):
     assert {name: score for name, score in scores.items() if score < threshold} == {}
 
 
+def assert_wireshark_finds_the_same_frames(results):
+    """For the framings that the harness has to undo before GStreamer can listen."""
+    packets = [(listener, packet) for (_, listener), came in results.items() for packet in came
+               if listener.framing not in (None, OCTET_ALIGNED)]
+    options = [f"-drtp.pt=={AMR_WB_EFFICIENT.payload_type},amr_wb",
+               *(f"-drtp.pt=={voice.payload_type},evs" for voice in (EVS_IO, EVS_IO_HEADER_FULL)),
+               "-oamr.encoding.version:RFC 3267 BW-efficient"]
+    names = ["amr.wb.toc.ft", "evs.bit_rate_mode_1", "evs.packet_length", "_ws.malformed"]
+    found = dissect([packet for _, packet in packets], "rtp", names, options)
+    for (listener, packet), fields in zip(packets, found, strict=True):
+        types = [str(frame.type) for frame in listener.frames(packet)]
+        compact = {names[2]: [str(8 * len(packet[HEADER.size:]))]}
+        assert fields in ({names[0]: types}, {names[1]: types}) or (
+            listener.framing is EVS_COMPACT and fields == compact)
+
+
 @pytest.mark.config(access=PORTS, core=PORTS, transcoding={"capacity_percent": 100})
 @pytest.mark.parametrize("network, threshold", [(speech.clean, speech.THRESHOLD),
                                                 (speech.lossy, speech.THRESHOLD_WITH_LOSS)],
@@ -92,6 +110,7 @@ def test_speech_survives_long_packets_and_pauses(gateway, calls):
     results = converse(gateway, calls, [*itertools.product(long + pausing, [PCMA]),
                                         (long[0], EVS_IO), (pausing[2], AMR_WB_EFFICIENT)])
     assert_understood(results, speech.THRESHOLD)
+    assert_wireshark_finds_the_same_frames(results)
     for voice in long:
         assert max(len(voice.frames(packet)) for packet in results[PCMA, voice]) == 4
     for voice in pausing:
@@ -170,9 +189,7 @@ def test_the_amr_wb_encoder_obeys_a_new_mode_set_and_the_peers_requests(calls):
 
     assert set(modes_after(15)) == {8}
     rules = "octet-align=1;mode-set=0,1,2;mode-change-period=2;mode-change-neighbor=1"
-    options = AMR_WB._replace(fmtp=rules).options()
-    core.modify(media(remote(core.rtp.socket.endpoint, media=options["line"],
-                             lines=options["attributes"])))
+    core.modify(AMR_WB._replace(fmtp=rules).format.descriptor(core))
     modes = modes_after(15) + modes_after(0) + modes_after(8)
     assert modes == [2] * 10 + [1] * 2 + [0] * 8 + [1] * 2 + [2] * 8
 
@@ -182,8 +199,8 @@ def test_the_amr_wb_encoder_obeys_a_new_mode_set_and_the_peers_requests(calls):
     (AMR._replace(fmtp="crc=1"), "crc=1"),
 ], ids=["evs_primary", "amr_with_crc"])
 def test_a_codec_that_we_lack_is_refused_with_the_reason(controller, calls, voice, reason):
-    access, options = calls.add("access", 4), voice.options()
-    formats = {"media": options["line"], "lines": options["attributes"]}
+    access = calls.add("access", 4)
+    formats = {"media": voice.format.line(), "lines": voice.format.lines}
     descriptor = media(local_control("ipdc/realm=core"), local(**formats),
                        remote(Endpoint("203.0.113.7", 7000), **formats))
     error = controller.refused(f"C={access.context}{{A=ip/$/$/${{{descriptor}}}}}")

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-NO_DATA = 15
+from .rtp import AMR_WB_BITS, NO_DATA
+
 SID = {8000: 8, 16000: 9}
-BIT_COUNTS = {8000: [95, 103, 118, 134, 148, 159, 204, 244, 39],
-              16000: [132, 177, 253, 285, 317, 365, 397, 461, 477, 40]}
+BIT_COUNTS = {8000: {**dict(enumerate([95, 103, 118, 134, 148, 159, 204, 244, 39])), NO_DATA: 0},
+              16000: AMR_WB_BITS}
 
 
 class Frame(NamedTuple):
@@ -48,7 +49,7 @@ class Listed(NamedTuple):
             assert bits.startswith(entry)
             bits = bits[len(entry):]
         for type in types:
-            count = 0 if type == NO_DATA else BIT_COUNTS[clock_hz][type]
+            count = BIT_COUNTS[clock_hz][type]
             assert len(bits) >= count
             frames.append(Frame(type, bits[:count]))
             bits = bits[len(self.padded(frames[-1].bits)):]
@@ -73,8 +74,8 @@ class EvsCompact:
     def unpack(self, payload, clock_hz):
         if len(payload) == 7:
             return EVS_HEADER_FULL.unpack(payload, clock_hz)
-        type = [(3 + count + 7) // 8 for count in BIT_COUNTS[clock_hz]].index(len(payload))
-        bits = bits_of(payload)[3:3 + BIT_COUNTS[clock_hz][type]]
+        type = [(3 + count + 7) // 8 for count in AMR_WB_BITS.values()].index(len(payload))
+        bits = bits_of(payload)[3:3 + AMR_WB_BITS[type]]
         return [Frame(type, bits[-1] + bits[:-1])]
 
 

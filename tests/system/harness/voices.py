@@ -16,7 +16,9 @@ from typing import NamedTuple
 
 import numpy
 
-from .framings import BANDWIDTH_EFFICIENT, EVS_COMPACT, EVS_HEADER_FULL, NO_DATA, OCTET_ALIGNED
+from .formats import dynamic
+from .framings import BANDWIDTH_EFFICIENT, EVS_COMPACT, EVS_HEADER_FULL, OCTET_ALIGNED
+from .rtp import NO_DATA
 from .speech import RATE_HZ, recording
 from .wait import PATIENCE_S
 
@@ -45,12 +47,10 @@ class Voice(NamedTuple):
     framing: object = None  # for AMR and EVS
     repeats: int = 0  # earlier frames that each packet carries again
 
-    def options(self):
-        """For Calls.add()."""
-        lines = [f"a=rtpmap:{self.payload_type} {self.rtpmap}",
-                 f"a=ptime:{20 * self.codec.ticks_per_packet}"]
-        lines += [f"a=fmtp:{self.payload_type} {self.fmtp}"] if self.fmtp else []
-        return {"line": f"audio {{port}} RTP/AVP {self.payload_type}", "attributes": lines}
+    @property
+    def format(self):
+        return dynamic(self.payload_type, self.rtpmap,
+                       self.fmtp).plus(f"a=ptime:{20 * self.codec.ticks_per_packet}")
 
     def header(self, number, tick, marker=False):
         return HEADER.pack(0x80, self.payload_type | marker << 7, number % 2**16,
