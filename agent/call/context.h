@@ -8,6 +8,7 @@
 #include "base/macros.h"
 #include "call/topology.h"
 #include "conversion.h"
+#include "stream/ends.h"
 
 enum {
 	MAX_CONTEXT_STREAMS = MAX_TERMINATIONS * MAX_STREAMS,
@@ -76,7 +77,7 @@ struct local_control {
 	struct setting dscp, tagging;
 	struct setting interface_type;
 	struct setting answer_stun;
-	struct setting block_tls;
+	struct setting block_tls, block_tcp, link_tcp;
 	struct ecn_control ecn;
 };
 
@@ -129,12 +130,37 @@ enum protocol_class {
 	PROTOCOL_PROTECTED,
 };
 
+/* a=setup, RFC 4145 */
+enum setup {
+	SETUP_ABSENT,
+	SETUP_ACTIVE,
+	SETUP_PASSIVE,
+	SETUP_ACTPASS,
+	SETUP_HOLDCONN,
+};
+
+enum application {
+	APPLICATION_UNKNOWN,
+	APPLICATION_MSRP,
+	APPLICATION_BFCP,
+};
+
+/* What a description says of a byte stream. All zero for other protocols, RTP over TCP too. */
+struct tcp_description {
+	bool in_use;
+	bool names_tls;
+	bool has_fingerprint;
+	enum setup setup;
+	enum application application;
+};
+
 /* What the gateway acts on in a Local or Remote descriptor, beside the addresses. */
 struct description {
 	const char *sdp; /* NULL if there is none */
 	uint32_t kbit_per_s;
 	enum protocol_class protocol;
 	struct ecn_control ecn; /* from a=h248item */
+	struct tcp_description tcp;
 	bool is_rtp;
 	bool rtcp_mux;
 	bool protected; /* it has keys, a fingerprint or ICE */
@@ -151,6 +177,8 @@ struct stream_orders {
 	uint32_t dtls_association;
 	uint32_t check_runs, additional_runs;
 	uint32_t consent_interval_ms;
+	bool tls_client;
+	uint32_t connects, releases; /* of TCP */
 };
 
 /* What bridges_plan() chose for the media that arrives on a stream. */
@@ -170,7 +198,10 @@ struct stream {
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
 	uint32_t leg_serial;	      /* new with each pair of ports */
-	bool displaced; /* its media may be leaving under other numbers than it arrives with */
+	bool displaced;	   /* its media may be leaving under other numbers than it arrives with */
+	enum end_kind end; /* what the stream thread holds for it; END_SOCKET is state-aware TCP */
+	bool connected;	   /* that end is */
+	struct transport_address connected_to;
 	struct port_pair ports;
 	struct local_control control;
 	struct description local, remote;
@@ -186,6 +217,8 @@ enum event_kind {
 	EVENT_INACTIVITY,
 	EVENT_TLS_ESTABLISHED,
 	EVENT_TLS_RELEASED, /* armed as the one before, whose `change` may choose between them */
+	EVENT_TCP_ESTABLISHED,
+	EVENT_TCP_RELEASED, /* likewise */
 	EVENT_CHECK_RESULT,
 	EVENT_PEER_REFLEXIVE,
 	EVENT_CONSENT_LOST,
@@ -298,6 +331,12 @@ static inline bool mode_receives(enum mode mode)
 static inline bool mode_sends(enum mode mode)
 {
 	return mode == MODE_SEND_ONLY || mode == MODE_SEND_RECEIVE;
+}
+
+/* Local decides, once there is one. */
+static inline bool stream_is_tcp(const struct stream *stream)
+{
+	return stream->local.sdp ? stream->local.tcp.in_use : stream->remote.tcp.in_use;
 }
 
 const char *mode_name(enum mode mode);

@@ -4,6 +4,7 @@
 #include "iq/formats.h"
 #include "iq/local_control.h"
 #include "iq/protection.h"
+#include "iq/tcp.h"
 
 /* What is made of one descriptor as its alternatives are read. */
 struct reading {
@@ -40,6 +41,7 @@ static void summarize(const struct sdp *sdp, struct description *description)
 {
 	description->has_ice = sdp_find_attribute(sdp, "ice-ufrag", NULL);
 	description->protocol = formats_protocol_class(sdp->protocol);
+	description->tcp = tcp_describe(sdp);
 	description->is_rtp = sdp_protocol_is_rtp(sdp->protocol);
 	description->rtcp_mux = sdp->rtcp_mux || sdp_find_attribute(sdp, "rtcp-mux-only", NULL);
 	description->no_rtcp_bandwidth = is_zero(&sdp->bandwidths[SDP_BANDWIDTH_RS]) &&
