@@ -16,7 +16,9 @@ INLINE enum drop_reason steer(platform *on, struct packet *packet)
 	packet->leaves_as_ipv4 = ip_address_is_ipv4(&packet->rule.destination);
 	if (packet->path.kind == PATH_NO_NEIGHBOUR)
 		return DROP_NO_NEIGHBOUR;
-	return packet->path.kind == PATH_NONE ? DROP_NO_ROUTE : DROP_NONE;
+	if (packet->path.kind == PATH_NONE && !(packet->rule.conversion.flags & CONVERSION_ENDED))
+		return DROP_NO_ROUTE;
+	return DROP_NONE;
 }
 
 /* TS 29.162 9.2.2.2 and 9.2.4: these go no further, and their sender is told. */

@@ -11,6 +11,7 @@ enum conversion_flag {
 	CONVERSION_PASS_ECN = 0x03, /* the two bits themselves, so that it serves as their mask */
 	CONVERSION_RENUMBER = 1 << 2,
 	CONVERSION_BRIDGED = 1 << 3, /* nothing leaves but what the worker's bridge makes of it */
+	CONVERSION_ENDED = 1 << 4,   /* the payload goes to the stream thread, and needs no route */
 };
 
 /* All zero: the payload is left alone, and the ECN bits are cleared. */

@@ -196,6 +196,7 @@ struct stream {
 	bool send_before_latch;
 	bool secured, was_secured, uses_dtls, uses_ice;
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
+	bool uses_conduit; /* its plain datagrams end in the stream thread; it needs a leg */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
 	uint32_t leg_serial;	      /* new with each pair of ports */
 	bool displaced;	   /* its media may be leaving under other numbers than it arrives with */

@@ -69,6 +69,8 @@ bool leg_plan_make(const struct config *config, const struct context *context,
 	plan->port = stream->ports.port;
 	plan->is_rtp = stream->local.is_rtp;
 	plan->sends_muxed = plan_sends_muxed(stream);
+	plan->has_end = stream->uses_conduit;
+	plan->priority = plan_has_priority(config, context);
 	plan->dscp = dscp == PLAN_COPY_DSCP ? 0 : dscp;
 	for (int kind = RTP; kind < COMPONENTS; kind++) {
 		const struct transport_address destination = plan_destination(stream, kind);

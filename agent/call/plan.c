@@ -307,6 +307,16 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 	return DROP_NONE;
 }
 
+/* SCTP must live whatever the mode is, so its channels have the gates. */
+static enum drop_reason plan_conduit(const struct stream *stream, struct flow_plan *flow)
+{
+	flow->rule.flags |= RULE_SLOW_PATH;
+	flow->rule.peer_flow = flow->flow;
+	flow->rule.conversion.flags = CONVERSION_ENDED;
+	return stream->local.is_rtp && !mode_receives(stream->control.mode) ? DROP_GATE_CLOSED
+									    : DROP_NONE;
+}
+
 static void plan_flow(const struct config *config, const struct context *context,
 		      const struct stream *stream, enum component_kind kind, struct flow_plan *flow)
 {
@@ -322,7 +332,11 @@ static void plan_flow(const struct config *config, const struct context *context
 	plan_arrival(stream, kind, flow);
 	if (plan_has_priority(config, context))
 		rule->flags |= RULE_PRIORITY;
-	rule->refusal = exit ? plan_departure(config, stream, exit, kind, rule) : DROP_NO_PEER;
+	if (stream->uses_conduit)
+		rule->refusal = plan_conduit(stream, flow);
+	else
+		rule->refusal =
+			exit ? plan_departure(config, stream, exit, kind, rule) : DROP_NO_PEER;
 }
 
 void plan_context(const struct config *config, const struct context *context, struct plan *plan)

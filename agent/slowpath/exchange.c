@@ -46,9 +46,11 @@ struct exchange *exchange_new(struct leg_supplies supplies, uint32_t worker_coun
 		.pair_count = flow_count / 2,
 		.owners = calloc(flow_count / 2, sizeof(*exchange->owners)),
 		.files = calloc(flow_count / 2, sizeof(struct leg_file *)),
+		.conduit = conduit_new(worker_count),
 	};
 
-	bool ready = mailbox_open(&exchange->events) && exchange->owners && exchange->files;
+	bool ready = mailbox_open(&exchange->events) && exchange->owners && exchange->files &&
+		     exchange->conduit;
 
 	for (uint32_t i = 0; i < worker_count; i++)
 		ready &= mailbox_open(&exchange->orders[i]);
@@ -73,6 +75,7 @@ void exchange_free(struct exchange *exchange)
 	for_each_letter(letter, &exchange->events)
 		free(container_of(letter, struct posted_event, letter));
 	mailbox_close(&exchange->events);
+	conduit_free(exchange->conduit);
 	free(exchange->files);
 	free((void *)exchange->owners);
 	free(exchange);

@@ -6,6 +6,7 @@
 #include "bpf/parse.h"
 #include "bpf/stamp.h"
 #include "slowpath/leg_bridge.h"
+#include "slowpath/leg_conduit.h"
 
 struct forwarder {
 	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
@@ -53,9 +54,12 @@ static enum drop_reason take_plain(struct forwarder *forwarder, struct packet *p
 {
 	const struct leg_services *services = &forwarder->legs.services;
 	platform *on = &forwarder->on;
-	enum drop_reason drop = sender_check_forwardable(&forwarder->sender, on, packet);
+	enum drop_reason drop;
 	bool goes_on = true;
 
+	if (UNLIKELY(packet->rule.conversion.flags & CONVERSION_ENDED))
+		return leg_conduit_take_plain(services, on, packet);
+	drop = sender_check_forwardable(&forwarder->sender, on, packet);
 	if (!drop && packet->rule.conversion.flags & CONVERSION_BRIDGED)
 		drop = leg_bridge_take(services, on, packet, &goes_on);
 	return drop || !goes_on ? drop : legs_send(services, on, packet);
@@ -66,13 +70,15 @@ static void queue_payloads(struct forwarder *forwarder, struct leg *leg, struct 
 			   uint64_t now_ns)
 {
 	platform *on = &forwarder->on;
+	const bool ends_here = packet->rule.conversion.flags & CONVERSION_ENDED;
 
 	do {
 		struct packet payload = *packet;
 		enum drop_reason drop;
 
 		if ((drop = admit_authentic(on, &payload, now_ns)) ||
-		    (drop = sender_hand_over(&forwarder->sender, on, &payload)))
+		    (drop = ends_here ? take_plain(forwarder, &payload)
+				      : sender_hand_over(&forwarder->sender, on, &payload)))
 			count_drop(on, &payload, drop);
 	} while (leg_read_more(leg, on, packet));
 }
@@ -200,6 +206,31 @@ void forwarder_take_datagram(struct forwarder *forwarder, const struct host_data
 	drop = rebuild_frame(forwarder, &packet, datagram) ? admit(on, &packet) : DROP_MALFORMED;
 	if (drop || (drop = forward(forwarder, &packet)))
 		count_drop(on, &packet, drop);
+}
+
+static void take_from_stream(void *user, const struct conduit_datagram *datagram)
+{
+	struct forwarder *forwarder = user;
+	enum drop_reason drop = DROP_NO_PEER;
+
+	leg_table_catch_up(&forwarder->legs);
+
+	const struct leg *leg = legs_find(&forwarder->legs.services, datagram->flow);
+
+	if (leg && leg->context_id == datagram->context_id)
+		drop = leg_conduit_send_plain(leg, datagram, forwarder->buffer,
+					      sizeof(forwarder->buffer));
+	if (drop)
+		count_drops(&forwarder->on, drop, 1);
+}
+
+void forwarder_take_conduit(struct forwarder *forwarder)
+{
+	const struct sender *sender = &forwarder->sender;
+
+	forwarder_count_lost(forwarder, DROP_SLOW_PATH_FULL,
+			     conduit_take_from_stream(sender->exchange->conduit, sender->worker,
+						      take_from_stream, forwarder));
 }
 
 void forwarder_count_lost(struct forwarder *forwarder, enum drop_reason reason, uint64_t packets)

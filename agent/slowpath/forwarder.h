@@ -34,5 +34,8 @@ void forwarder_take_diverted(struct forwarder *forwarder, const uint8_t *frame, 
 void forwarder_take_handed_over(struct forwarder *forwarder, const uint8_t *frame, size_t bytes);
 void forwarder_take_datagram(struct forwarder *forwarder, const struct host_datagram *datagram);
 
+/* When the conduit's bell rings. */
+void forwarder_take_conduit(struct forwarder *forwarder);
+
 /* Counts packets that were lost before they reached the forwarder. */
 void forwarder_count_lost(struct forwarder *forwarder, enum drop_reason reason, uint64_t packets);

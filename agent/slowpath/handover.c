@@ -21,8 +21,7 @@ static uint32_t record_bytes(const struct record *record)
 	return (bytes + sizeof(*record) - 1) / sizeof(*record) * sizeof(*record);
 }
 
-bool handover_put(struct handover *ring, const uint8_t *frame, size_t bytes,
-		  uint32_t reserve_percent)
+uint8_t *handover_claim(struct handover *ring, size_t bytes, uint32_t reserve_percent)
 {
 	const uint32_t written = atomic_load_explicit(&ring->written, memory_order_relaxed);
 	const uint32_t used = written - atomic_load_explicit(&ring->read, memory_order_acquire);
@@ -33,11 +32,28 @@ bool handover_put(struct handover *ring, const uint8_t *frame, size_t bytes,
 	};
 
 	if (used + record_bytes(&record) > HANDOVER_BYTES * (100 - reserve_percent) / 100)
-		return false;
+		return NULL;
 	*record_at(ring, written) = record;
-	memcpy(record_at(ring, written + record.frame_offset), frame, bytes);
-	atomic_store_explicit(&ring->written, written + record_bytes(&record),
+	return (uint8_t *)record_at(ring, written + record.frame_offset);
+}
+
+void handover_publish(struct handover *ring)
+{
+	const uint32_t written = atomic_load_explicit(&ring->written, memory_order_relaxed);
+
+	atomic_store_explicit(&ring->written, written + record_bytes(record_at(ring, written)),
 			      memory_order_release);
+}
+
+bool handover_put(struct handover *ring, const uint8_t *frame, size_t bytes,
+		  uint32_t reserve_percent)
+{
+	uint8_t *room = handover_claim(ring, bytes, reserve_percent);
+
+	if (!room)
+		return false;
+	memcpy(room, frame, bytes);
+	handover_publish(ring);
 	return true;
 }
 

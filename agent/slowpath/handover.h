@@ -1,4 +1,4 @@
-/* A ring of frames from one worker to another: one writer, one reader, no lock. */
+/* A ring of frames from one thread to another: one writer, one reader, no lock. */
 #pragma once
 
 #include <stdbool.h>
@@ -19,6 +19,10 @@ struct handover {
 /* False if the frame would leave less than reserve_percent of the ring free. */
 bool handover_put(struct handover *ring, const uint8_t *frame, size_t bytes,
 		  uint32_t reserve_percent);
+
+/* The same in two steps, for a frame that is written in place. NULL for false. */
+uint8_t *handover_claim(struct handover *ring, size_t bytes, uint32_t reserve_percent);
+void handover_publish(struct handover *ring);
 
 /* The oldest frame, which stays in place until handover_release(). NULL if there is none. */
 const uint8_t *handover_peek(struct handover *ring, size_t *bytes);

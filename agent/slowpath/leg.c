@@ -214,11 +214,9 @@ static void note_selection(struct leg *leg)
 
 static void note_reachability(struct leg *leg, uint64_t now_ms)
 {
-	const struct transport_address *far_ends =
-		leg->follows_ice ? leg->selected : leg->destinations;
-
 	for (int component = 0; component < SECURE_COMPONENTS; component++)
-		secure_leg_set_reachable(leg->secure, component, far_ends[component].port, now_ms);
+		secure_leg_set_reachable(leg->secure, component, leg_far_end(leg, component)->port,
+					 now_ms);
 }
 
 static void update_ice(struct leg *leg, const struct ice_settings *settings, uint64_t now_ms)
@@ -247,6 +245,8 @@ void leg_update(struct leg *leg, const struct leg_order *order)
 	leg->address = plan->address;
 	leg->port = plan->port;
 	leg->dscp = plan->dscp;
+	leg->has_end = plan->has_end;
+	leg->priority = plan->priority;
 	leg->kind = plan->secure.kind;
 	leg->ways.routes = order->routes;
 	memcpy(leg->destinations, plan->destinations, sizeof(leg->destinations));
@@ -361,6 +361,12 @@ bool leg_read_more(struct leg *leg, platform *on, struct packet *packet)
 	else
 		leg_reschedule(leg);
 	return has_more;
+}
+
+enum drop_reason leg_protect_own(const struct leg *leg, struct secure_packet *payload)
+{
+	return leg->kind == SECURE_NONE ? DROP_NONE
+					: SECURE_DROPS[secure_leg_protect(leg->secure, payload)];
 }
 
 /* For a packet that leaves by one of the leg's ports. */

@@ -45,7 +45,7 @@ struct leg {
 	uint32_t context_id, flow;
 	uint16_t address, port;
 	uint8_t dscp;
-	bool peer_has_ice;
+	bool peer_has_ice, has_end, priority;
 	struct transport_address destinations[SECURE_COMPONENTS];
 	const struct way_back *arriving; /* while STUN is being answered */
 	struct ways ways;
@@ -81,6 +81,15 @@ void leg_report(const struct leg *leg, struct leg_event event);
 bool leg_send_own(const struct leg *leg, uint32_t component,
 		  const struct transport_address *destination, const uint8_t *payload,
 		  size_t bytes);
+
+/* Where the component's media goes. Port 0 if nowhere. */
+static inline const struct transport_address *leg_far_end(const struct leg *leg, uint32_t component)
+{
+	return leg->follows_ice ? &leg->selected[component] : &leg->destinations[component];
+}
+
+/* Protects a payload that the gateway has made, in place, if the leg is secured. */
+enum drop_reason leg_protect_own(const struct leg *leg, struct secure_packet *payload);
 
 enum drop_reason leg_take_stun(struct leg *leg, platform *on, const struct packet *packet);
 

@@ -101,8 +101,7 @@ static enum secure_component rtcp_component(const struct leg *leg)
 static const struct transport_address *find_rtcp_destination(struct leg *leg)
 {
 	const enum secure_component component = rtcp_component(leg);
-	const struct transport_address *destination =
-		leg->follows_ice ? &leg->selected[component] : &leg->destinations[component];
+	const struct transport_address *destination = leg_far_end(leg, component);
 	const struct way_back way = {
 		*destination, ways_find(&leg->ways, &leg->services->sender->own, destination)
 	};
@@ -123,8 +122,7 @@ static void send_rtcp(void *owner, const uint8_t *data, size_t bytes)
 	struct secure_packet packet = { memcpy(room, data, bytes), bytes, sizeof(room), component,
 					true };
 
-	if (!destination || !may_send_rtcp(leg, on) ||
-	    (leg->kind != SECURE_NONE && secure_leg_protect(leg->secure, &packet) != SECURE_OK))
+	if (!destination || !may_send_rtcp(leg, on) || leg_protect_own(leg, &packet))
 		return;
 	if (leg_send_own(leg, component, destination, packet.data, packet.length))
 		count_event(on, COUNTER_RTCP_GENERATED);

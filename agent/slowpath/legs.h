@@ -15,7 +15,9 @@ struct leg_plan {
 	uint16_t address; /* index of the realm address */
 	uint16_t port;
 	bool is_rtp;
-	bool sends_muxed;			  /* RTCP leaves by the even port */
+	bool sends_muxed; /* RTCP leaves by the even port */
+	bool has_end;	  /* its plain text goes to the stream thread, and comes from there */
+	bool priority;
 	uint8_t dscp;				  /* of what the leg itself sends */
 	struct transport_address destinations[2]; /* of each port; port 0 while unknown */
 	struct secure_settings secure;

@@ -47,7 +47,7 @@ struct worker {
 	struct collector *collector;
 	LIST_HEAD(, served_queue) queues;
 	int epoll;
-	struct watch orders, bell, timer, host, leg_orders, handshakes;
+	struct watch orders, bell, timer, host, leg_orders, handshakes, conduit;
 	uint32_t workers_to_wake; /* a bit each */
 	bool has_orders, stopping;
 
@@ -171,6 +171,12 @@ static void on_handshakes(struct worker *worker, struct watch *watch)
 	leg_table_finish_handshakes(forwarder_legs(worker->forwarder));
 }
 
+static void on_conduit(struct worker *worker, struct watch *watch)
+{
+	(void)watch;
+	forwarder_take_conduit(worker->forwarder);
+}
+
 static bool start_watching(const struct worker *worker, struct watch *watch)
 {
 	struct epoll_event event = { EPOLLIN, { .ptr = watch } };
@@ -280,7 +286,11 @@ static bool watch_legs(struct worker *worker)
 
 	worker->leg_orders = (struct watch){ legs->orders->bell, on_leg_orders };
 	worker->handshakes = (struct watch){ legs->services.handshaker.done.bell, on_handshakes };
+	worker->conduit =
+		(struct watch){ conduit_worker_bell(worker->crew->exchange->conduit, worker->index),
+				on_conduit };
 	return start_watching(worker, &worker->leg_orders) &&
+	       start_watching(worker, &worker->conduit) &&
 	       start_watching(worker, &worker->handshakes);
 }
 
