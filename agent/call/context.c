@@ -74,6 +74,8 @@ const struct stream *context_find_stream(const struct context *context, uint8_t 
 
 enum event_kind event_armed_as(enum event_kind kind)
 {
+	if (kind == EVENT_SCTP_RELEASED)
+		return EVENT_SCTP_ESTABLISHED;
 	if (kind == EVENT_TCP_RELEASED)
 		return EVENT_TCP_ESTABLISHED;
 	return kind == EVENT_TLS_RELEASED ? EVENT_TLS_ESTABLISHED : kind;

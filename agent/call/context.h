@@ -34,6 +34,12 @@ struct range_setting {
 	uint16_t low, high;
 };
 
+struct stream_list {
+	bool given;
+	uint8_t count;
+	uint16_t ids[MAX_STREAMS + 3]; /* 0 stands between groups */
+};
+
 enum mode {
 	MODE_INACTIVE,
 	MODE_SEND_ONLY,
@@ -78,6 +84,8 @@ struct local_control {
 	struct setting interface_type;
 	struct setting answer_stun;
 	struct setting block_tls, block_tcp, link_tcp;
+	struct setting block_sctp, sctp_stream;
+	struct stream_list components;
 	struct ecn_control ecn;
 };
 
@@ -166,6 +174,7 @@ struct description {
 	bool protected; /* it has keys, a fingerprint or ICE */
 	bool has_ice;
 	bool no_rtcp_bandwidth; /* b=RS:0 and b=RR:0 */
+	bool withdrawn;		/* a data channel, by port 0 */
 };
 
 /* What signals have told a stream's leg to do. A counter is raised to have a thing done again. */
@@ -177,6 +186,8 @@ struct stream_orders {
 	uint32_t dtls_association;
 	uint32_t check_runs, additional_runs;
 	uint32_t consent_interval_ms;
+	bool sctp_ordered, sctp_released, sctp_ended;
+	uint32_t sctp_openings, sctp_resets;
 	bool tls_client;
 	uint32_t connects, releases; /* of TCP */
 };
@@ -189,12 +200,27 @@ struct bridge_summary {
 	struct conversion conversions[COMPONENTS];
 };
 
+enum channel_subprotocol {
+	CHANNEL_OTHER,
+	CHANNEL_MSRP,
+	CHANNEL_BFCP,
+	CHANNEL_T140,
+};
+
+/* Of a stream with sctpbcc/sctpid. */
+struct channel_summary {
+	uint16_t carrier; /* the ID of its association's stream; 0 while it is not in use */
+	bool was_grouped, reset_by_peer;
+	enum channel_subprotocol subprotocol;
+	uint32_t max_message_bytes; /* that the peer takes */
+};
+
 struct stream {
 	uint16_t id;
 	uint8_t termination; /* its slot in the context */
 	bool rtcp;
 	bool send_before_latch;
-	bool secured, was_secured, uses_dtls, uses_ice;
+	bool secured, was_secured, uses_dtls, uses_ice, carries_sctp;
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
 	bool uses_conduit; /* its plain datagrams end in the stream thread; it needs a leg */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
@@ -208,6 +234,7 @@ struct stream {
 	struct description local, remote;
 	struct stream_orders orders;
 	struct bridge_summary bridge;
+	struct channel_summary channel;
 	struct component components[COMPONENTS];
 	struct traffic traffic;
 };
@@ -220,6 +247,10 @@ enum event_kind {
 	EVENT_TLS_RELEASED, /* armed as the one before, whose `change` may choose between them */
 	EVENT_TCP_ESTABLISHED,
 	EVENT_TCP_RELEASED, /* likewise */
+	EVENT_SCTP_ESTABLISHED,
+	EVENT_SCTP_RELEASED, /* likewise */
+	EVENT_RESET_BY_PEER,
+	EVENT_RESET_RESULT,
 	EVENT_CHECK_RESULT,
 	EVENT_PEER_REFLEXIVE,
 	EVENT_CONSENT_LOST,
@@ -265,6 +296,7 @@ struct termination_state {
 	struct setting realm;
 	struct setting interface_type;
 	struct setting capability_negotiation;
+	struct stream_list groups;
 };
 
 struct termination {
@@ -338,6 +370,11 @@ static inline bool mode_sends(enum mode mode)
 static inline bool stream_is_tcp(const struct stream *stream)
 {
 	return stream->local.sdp ? stream->local.tcp.in_use : stream->remote.tcp.in_use;
+}
+
+static inline bool stream_is_channel(const struct stream *stream)
+{
+	return stream->channel.carrier;
 }
 
 const char *mode_name(enum mode mode);

@@ -6,11 +6,13 @@
 
 #include "base/address.h"
 #include "secure/fingerprint.h"
+#include "stream/channel_plan.h"
 #include "stream/converter.h"
 
 enum end_kind {
 	END_NONE, /* XDP or a worker relays the stream's packets */
 	END_SOCKET,
+	END_ASSOCIATION, /* of SCTP; its channels carry the payload */
 	END_CHANNEL,
 	END_TEXT,
 	END_KINDS,
@@ -47,6 +49,8 @@ struct end_plan {
 	struct converter_plan converter; /* for what is written to this end */
 	union {
 		struct socket_plan socket;
+		struct association_plan association;
+		struct channel_plan channel;
 	};
 };
 
@@ -54,6 +58,9 @@ enum end_event_kind {
 	END_CONNECTED,
 	END_RELEASED,
 	END_FAILED,
+	END_RESET_BY_PEER, /* these three are of a channel */
+	END_RESET_DONE,
+	END_RESET_REFUSED,
 };
 
 struct end_event {
