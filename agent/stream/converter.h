@@ -11,6 +11,7 @@ struct evbuffer;
 
 enum {
 	CONVERTER_PATH_SIZE = 512,
+	CONVERTER_ORIGIN_SIZE = 64,
 	/* No message that a converter makes is longer, and it holds back little more than one. */
 	CONVERTER_MAX_MESSAGE_BYTES = 262144,
 };
@@ -27,6 +28,8 @@ struct converter_plan {
 	uint32_t max_message_bytes;	     /* of a data channel; 0 for a byte stream */
 	char to_path[CONVERTER_PATH_SIZE];   /* empty leaves the header as it is */
 	char from_path[CONVERTER_PATH_SIZE]; /* likewise */
+	/* Without `from_path`: the scheme, host and port for the header's first URI, or empty. */
+	char from_origin[CONVERTER_ORIGIN_SIZE];
 };
 
 enum converter_result {

@@ -1,0 +1,85 @@
+#include "stream/converter.h"
+
+#include <event2/buffer.h>
+#include <stdlib.h>
+
+#include "base/macros.h"
+#include "stream/bfcp.h"
+#include "stream/msrp.h"
+
+struct converter {
+	struct converter_plan plan;
+	struct evbuffer *held;
+	const char *fault;
+	struct msrp msrp;
+};
+
+struct converter *converter_new(const struct converter_plan *plan)
+{
+	struct converter *converter = calloc(1, sizeof(*converter));
+
+	if (!converter)
+		return NULL;
+	converter->held = evbuffer_new();
+	if (!converter->held) {
+		converter_free(converter);
+		return NULL;
+	}
+	converter->plan.protocol = plan->protocol;
+	converter_replan(converter, plan);
+	msrp_init(&converter->msrp, &converter->plan);
+	return converter;
+}
+
+void converter_free(struct converter *converter)
+{
+	if (converter && converter->held)
+		evbuffer_free(converter->held);
+	free(converter);
+}
+
+void converter_replan(struct converter *converter, const struct converter_plan *plan)
+{
+	enum converter_protocol protocol = converter->plan.protocol;
+
+	converter->plan = *plan;
+	converter->plan.protocol = protocol;
+	converter->plan.max_message_bytes =
+		MIN(plan->max_message_bytes, CONVERTER_MAX_MESSAGE_BYTES);
+}
+
+/* A message that arrives byte by byte would otherwise keep a block of memory for each byte. */
+static int copy_all(struct evbuffer *to, struct evbuffer *from)
+{
+	struct evbuffer_iovec part;
+
+	while (evbuffer_get_length(from) && evbuffer_peek(from, -1, NULL, &part, 1) > 0) {
+		if (evbuffer_add(to, part.iov_base, part.iov_len))
+			return -1;
+		evbuffer_drain(from, part.iov_len);
+	}
+	return 0;
+}
+
+enum converter_result converter_run(struct converter *converter, struct converter *opposite,
+				    struct evbuffer *input, struct evbuffer *output)
+{
+	const struct converter_plan *plan = &converter->plan;
+	struct evbuffer *held = converter->held;
+
+	if (converter->fault)
+		return CONVERTER_FAULT;
+	if (plan->max_message_bytes ? copy_all(held, input) : evbuffer_add_buffer(held, input)) {
+		converter->fault = "out of memory";
+		return CONVERTER_FAULT;
+	}
+	if (plan->protocol == CONVERTER_BFCP)
+		return bfcp_convert(plan, held, output, &converter->fault);
+	return msrp_convert(&converter->msrp, opposite ? &opposite->msrp.splits : NULL, held,
+			    output, &converter->fault);
+}
+
+const char *converter_fault(const struct converter *converter)
+{
+	return converter->fault;
+}
