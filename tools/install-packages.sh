@@ -1,6 +1,10 @@
 #!/bin/bash
 # Installs the missing Debian packages of the named lists in tools/packages/.
+# Debian would start the peers below as services, now and at each boot; this prevents both.
 set -euo pipefail
+
+peers=(kamailio rtpengine-daemon)
+policy=/usr/sbin/policy-rc.d
 
 missing=()
 for list in "$@"; do
@@ -11,7 +15,20 @@ for list in "$@"; do
 done
 ((${#missing[@]})) || exit 0
 
+if [[ ! -e $policy ]]; then
+	trap 'rm -f "$policy"' EXIT
+	printf '#!/bin/sh\nexit 101\n' >"$policy"
+	chmod +x "$policy"
+fi
+
 echo "Installing ${missing[*]}"
 apt-get -qq update
 DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 install \
 	--no-install-recommends "${missing[@]}" >/dev/null
+
+for peer in "${peers[@]}"; do
+	if [[ " ${missing[*]} " == *" $peer "* ]]; then
+		update-rc.d "$peer" disable
+		invoke-rc.d --quiet --force "$peer" stop >/dev/null
+	fi
+done

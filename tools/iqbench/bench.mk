@@ -2,7 +2,7 @@
 
 .PHONY: bench
 bench:
-	$(SUDO) tools/iqbench/install-packages.sh
+	$(SUDO) tools/install-packages.sh build bench
 	$(MAKE) -j$(JOBS) all
 	$(SUDO) $(BUILD)/iqbench $(BENCH_OPTIONS)
 
