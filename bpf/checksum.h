@@ -61,27 +61,37 @@ SEPARATE int sum_frame(platform *on, __u32 offset, __u32 bytes)
 	return fold_sum(sum);
 }
 
+INLINE __u32 checksum_offset(const struct packet *packet)
+{
+	return is_tcp(packet) ? offsetof(struct tcp_header, checksum)
+			      : offsetof(struct udphdr, check);
+}
+
 /* What packet.payload_sum should be. */
 INLINE __u16 sum_payload(platform *on, const struct packet *packet)
 {
-	const __u32 offset = packet->udp_offset + sizeof(struct udphdr);
+	const __u32 ports_bytes = offsetof(struct udphdr, len);
+	__u16 checksum = 0;
 
-	return fold_sum((__u64)bpf_htons(packet->udp_bytes) +
-			(__u16)sum_frame(on, offset, payload_bytes(packet)));
+	frame_read(on, packet->transport_offset + checksum_offset(packet), &checksum,
+		   sizeof(checksum));
+	return fold_sum((__u64)(__u16)~checksum +
+			(__u16)sum_frame(on, packet->transport_offset + ports_bytes,
+					 packet->transport_bytes - ports_bytes));
 }
 
 /*
- * Keeps what a UDP checksum says about the payload, so that the new checksum needs no pass over it
+ * Keeps what a checksum says about the payload, so that the new checksum needs no pass over it
  * and a wrong one stays wrong (RFC 1624).
  */
-INLINE void read_udp_checksum(struct packet *packet, __u16 checksum)
+INLINE void read_checksum(struct packet *packet, const __u8 protocol, __u16 checksum)
 {
 	const __u64 pseudo_header = sum_pseudo_header(&packet->source, &packet->destination,
-						      IPPROTO_UDP, packet->udp_bytes);
+						      protocol, packet->transport_bytes);
 
 	packet->payload_sum = ~fold_sum(pseudo_header + packet->source_port +
 					packet->destination_port + checksum);
-	if (UNLIKELY(!checksum))
+	if (protocol == IPPROTO_UDP && UNLIKELY(!checksum))
 		packet->checksum = CHECKSUM_ABSENT;
 	else if (UNLIKELY(packet->segments_left_offset))
 		packet->checksum = CHECKSUM_STALE; /* RFC 8200 8.1: it is for the last segment */

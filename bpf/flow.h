@@ -58,15 +58,20 @@ INLINE bool find_flow(platform *on, struct packet *packet)
 	packet->interface = binding->interface;
 	packet->mtu = binding->mtu;
 	packet->binding_flags = binding->flags;
+	return true;
+}
 
-	/*
-	 * Above the MTU it is a train of datagrams that offload has left in one buffer. The host
-	 * takes those apart, and like the longest frames they reach a worker through its stack.
-	 */
+/*
+ * Above the MTU it is a train of packets that offload has left in one buffer. Like the longest
+ * frames, those reach a worker through the host's stack.
+ */
+INLINE bool is_too_long(platform *on, const struct packet *packet)
+{
 	if (UNLIKELY(packet->fault))
-		return frame_is_whole(on);
-	return frame_bytes(on) <= MAX_XDP_FRAME_BYTES &&
-	       (packet->ip_bytes <= binding->mtu || !(binding->flags & BINDING_GENERIC));
+		return !is_tcp(packet) && frame_total_bytes(on) != frame_bytes(on);
+	return frame_bytes(on) > MAX_XDP_FRAME_BYTES ||
+	       packet->ip_offset + packet->ip_bytes > frame_bytes(on) ||
+	       (packet->ip_bytes > packet->mtu && packet->binding_flags & BINDING_GENERIC);
 }
 
 INLINE enum drop_reason read_rule(const struct flow *flow, struct packet *packet)
@@ -86,7 +91,9 @@ INLINE enum drop_reason check_listening(struct packet *packet)
 	if (!(rule->flags & (RULE_LISTENING | RULE_RESERVED)))
 		return DROP_UNKNOWN_PORT;
 	packet->progress = PROGRESS_IN_STREAM;
-	if (rule->flags & RULE_LISTENING)
+	if (rule->flags & (is_tcp(packet) ? RULE_TCP_RELAYED : RULE_LISTENING))
 		return DROP_NONE;
+	if (rule->flags & (RULE_LISTENING | RULE_TCP_RELAYED | RULE_TCP_TO_HOST))
+		return DROP_WRONG_TRANSPORT;
 	return rule->refusal ? rule->refusal : DROP_UNKNOWN_PORT;
 }

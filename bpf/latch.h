@@ -64,7 +64,9 @@ INLINE enum drop_reason latch_with_path(platform *on, const struct packet *packe
 	if (LATCH_PHASE(state) == LATCH_ARMED) {
 		if (comes_from(packet, &latch->previous, latch->previous_port))
 			return DROP_NONE;
-		if (packet->source_port) /* RFC 768: 0 means that no reply is wanted */
+		/* RFC 768: port 0 wants no reply. A stray segment must not shut a connection out.
+		 */
+		if (packet->source_port && (packet->is_syn || !is_tcp(packet)))
 			learn_source(packet, latch, state);
 	}
 	if (LATCH_PHASE(READ_ONCE(latch->state)) != LATCH_LEARNT)

@@ -15,7 +15,8 @@ INLINE bool is_stun(platform *on, const struct packet *packet)
 	__be32 words[2];
 
 	return payload_bytes(packet) >= sizeof(words) &&
-	       frame_read(on, packet->udp_offset + sizeof(struct udphdr), words, sizeof(words)) &&
+	       frame_read(on, packet->transport_offset + sizeof(struct udphdr), words,
+			  sizeof(words)) &&
 	       bpf_ntohl(words[0]) >> 24 <= STUN_HIGHEST_FIRST_BYTE &&
 	       words[1] == bpf_htonl(STUN_MAGIC_COOKIE);
 }

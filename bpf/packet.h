@@ -1,7 +1,7 @@
 /* What the stages know about a packet. Only parsing and rewriting touch the frame itself. */
 #pragma once
 
-#include "platform.h"
+#include "tcp_header.h"
 
 enum {
 	IPV4_DONT_FRAGMENT = 0x4000,
@@ -62,16 +62,19 @@ struct packet {
 	__u8 fault; /* the drop reason, should it turn out to be for us */
 	struct ip_address destination;
 	__be16 destination_port;
-	__u16 ip_offset, udp_offset;
-	__u16 udp_bytes;
+	__u16 ip_offset, transport_offset;
+	__u16 transport_bytes; /* the UDP or TCP header and the payload */
+	__u8 transport_header_bytes;
+	__u8 protocol;
 	__u16 segments_left_offset; /* in the IPv6 packet, if a routing header has some left */
-	__u16 payload_sum;	    /* with the UDP length; taken from the checksum if present */
+	__u16 payload_sum; /* of all but the ports and the checksum, which it is taken from */
 	__u32 identification;
 	__u8 checksum;
 	__u8 hop_limit;
 	bool may_fragment; /* IPv4 without DF, or IPv6 with a fragment header */
 	bool source_routed;
 	bool is_rtcp;
+	bool is_syn;
 	bool arrived_as_ipv4;
 	__u16 binding_flags;
 	__u16 vlan, mtu;
@@ -85,9 +88,28 @@ struct packet {
 	__u8 protection_bytes; /* what encrypting has added, which the statistics leave out */
 };
 
+INLINE bool is_tcp(const struct packet *packet)
+{
+	return UNLIKELY(packet->protocol == IPPROTO_TCP);
+}
+
 INLINE __u32 payload_bytes(const struct packet *packet)
 {
-	return packet->udp_bytes - sizeof(struct udphdr);
+	return packet->transport_bytes - packet->transport_header_bytes;
+}
+
+/* In network order. `from` is the rule's source_address. */
+INLINE __be16 port_of_peer_flow(const struct realm_address *from, const struct flow_rule *rule)
+{
+	return bpf_htons(from->port_low + rule->peer_flow - from->first_flow);
+}
+
+/* The port that the packet leaves by, in network order. */
+INLINE __be16 sending_port(const platform *on, const struct packet *packet)
+{
+	const struct realm_address *from = address_at(on, packet->rule.source_address);
+
+	return from ? port_of_peer_flow(from, &packet->rule) : 0;
 }
 
 INLINE __u32 ip_header_bytes(bool is_ipv4)

@@ -1,6 +1,6 @@
 /*
- * Reads Ethernet, one VLAN tag, IP and UDP. A flaw is only noted in packet.fault, because it is
- * ours to count only if the address and port turn out to be ours.
+ * Reads Ethernet, one VLAN tag, IP, and UDP or TCP. A flaw is only noted in packet.fault, because
+ * it is ours to count only if the address and port turn out to be ours.
  */
 #pragma once
 
@@ -16,7 +16,7 @@ enum {
 INLINE bool parse_ipv4(platform *on, struct packet *packet, const struct iphdr *ip)
 {
 	if ((const __u8 *)(ip + 1) > frame_end(on) || ip->version != 4 ||
-	    ip->protocol != IPPROTO_UDP ||
+	    !is_transport(ip->protocol) ||
 	    ip->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET))
 		return false;
 
@@ -24,6 +24,7 @@ INLINE bool parse_ipv4(platform *on, struct packet *packet, const struct iphdr *
 	__u16 sum = fold_sum(sum_words(ip, sizeof(*ip) / 4));
 
 	packet->arrived_as_ipv4 = true;
+	packet->protocol = ip->protocol;
 	packet->source = ip_address_from_ipv4(ip->saddr);
 	packet->destination = ip_address_from_ipv4(ip->daddr);
 	packet->ip_bytes = bpf_ntohs(ip->tot_len);
@@ -31,9 +32,9 @@ INLINE bool parse_ipv4(platform *on, struct packet *packet, const struct iphdr *
 	packet->hop_limit = ip->ttl;
 	packet->identification = bpf_ntohs(ip->id);
 	packet->may_fragment = !(ip->frag_off & bpf_htons(IPV4_DONT_FRAGMENT));
-	packet->udp_offset = packet->ip_offset + header_bytes;
+	packet->transport_offset = packet->ip_offset + header_bytes;
 	if (UNLIKELY(header_bytes < sizeof(*ip))) {
-		packet->udp_offset = packet->ip_offset + sizeof(*ip);
+		packet->transport_offset = packet->ip_offset + sizeof(*ip);
 		packet->fault = DROP_MALFORMED;
 		return true;
 	}
@@ -64,14 +65,15 @@ INLINE bool parse_ipv6(platform *on, struct packet *packet, const struct ipv6hdr
 	packet->ip_bytes = sizeof(*ip) + bpf_ntohs(ip->payload_len);
 	packet->traffic_class = bpf_ntohs(*(const __be16 *)ip) >> 4;
 	packet->hop_limit = ip->hop_limit;
-	packet->udp_offset = packet->ip_offset + sizeof(*ip);
+	packet->protocol = ip->nexthdr;
+	packet->transport_offset = packet->ip_offset + sizeof(*ip);
 
 	/* A mapped address on the wire would pass for IPv4 from here on. */
 	if (UNLIKELY(ip_address_is_ipv4(&packet->destination)))
 		return false;
 	if (UNLIKELY(ip_address_is_ipv4(&packet->source)))
 		packet->fault = DROP_MALFORMED;
-	return ip->nexthdr == IPPROTO_UDP || parse_extension_headers(on, packet, ip->nexthdr);
+	return is_transport(ip->nexthdr) || parse_extension_headers(on, packet, ip->nexthdr);
 }
 
 INLINE bool looks_like_rtcp(const __u8 *payload)
@@ -84,7 +86,7 @@ INLINE bool looks_like_rtcp(const __u8 *payload)
 INLINE void parse_udp(platform *on, struct packet *packet)
 {
 	const __u8 *end = frame_end(on);
-	__u64 offset = packet->udp_offset;
+	__u64 offset = packet->transport_offset;
 
 	HIDE_VALUE(offset);
 	if (UNLIKELY(offset > MAX_XDP_FRAME_BYTES)) {
@@ -103,22 +105,48 @@ INLINE void parse_udp(platform *on, struct packet *packet)
 	}
 	packet->source_port = udp->source;
 	packet->destination_port = udp->dest;
-	packet->udp_bytes = bpf_ntohs(udp->len);
-	read_udp_checksum(packet, udp->check);
+	packet->transport_bytes = bpf_ntohs(udp->len);
+	packet->transport_header_bytes = sizeof(*udp);
+	read_checksum(packet, IPPROTO_UDP, udp->check);
 	if (payload + 2 <= end && payload_bytes(packet) >= 2)
 		packet->is_rtcp = looks_like_rtcp(payload);
 
 	const __u32 end_offset = packet->ip_offset + packet->ip_bytes;
 
-	if (UNLIKELY(packet->udp_bytes < sizeof(*udp) || offset + packet->udp_bytes != end_offset ||
+	if (UNLIKELY(packet->transport_bytes < sizeof(*udp) ||
+		     offset + packet->transport_bytes != end_offset ||
 		     end_offset > frame_bytes(on)))
 		packet->fault = DROP_MALFORMED;
 	else if (UNLIKELY(packet->checksum == CHECKSUM_ABSENT) && !packet->arrived_as_ipv4)
 		packet->fault = DROP_BAD_CHECKSUM;
 }
 
-/* Fills in a zeroed packet. False for all but UDP, and for fragments, which the host reassembles.
- */
+/* Leaves the destination port 0 if the frame ends before it. The frame may have several buffers. */
+SEPARATE int parse_tcp(platform *on, struct packet *packet)
+{
+	struct tcp_header tcp = {};
+
+	if (!packet)
+		return false;
+
+	const __u32 offset = packet->transport_offset;
+	const __u32 end_offset = packet->ip_offset + packet->ip_bytes;
+
+	if (!frame_read(on, offset, &tcp, sizeof(tcp)))
+		frame_read(on, offset, &tcp, offsetof(struct tcp_header, sequence));
+	packet->source_port = tcp.source;
+	packet->destination_port = tcp.destination;
+	packet->transport_bytes = end_offset - offset;
+	packet->transport_header_bytes = tcp_header_bytes(&tcp);
+	packet->is_syn = (tcp.flags & (TCP_HEADER_SYN | TCP_HEADER_RST)) == TCP_HEADER_SYN;
+	read_checksum(packet, IPPROTO_TCP, tcp.checksum);
+	if (tcp_header_bytes(&tcp) < sizeof(tcp) || offset + tcp_header_bytes(&tcp) > end_offset ||
+	    end_offset > frame_total_bytes(on))
+		packet->fault = DROP_MALFORMED;
+	return true;
+}
+
+/* Fills in a zeroed packet. False for other protocols, and for fragments: the host joins those. */
 INLINE bool parse_packet(platform *on, struct packet *packet)
 {
 	const struct ethhdr *ethernet = (const void *)frame_start(on);
@@ -143,6 +171,8 @@ INLINE bool parse_packet(platform *on, struct packet *packet)
 	} else if (protocol != bpf_htons(ETH_P_IPV6) || !parse_ipv6(on, packet, ip)) {
 		return false;
 	}
+	if (is_tcp(packet))
+		return parse_tcp(on, packet);
 	parse_udp(on, packet);
 	return true;
 }

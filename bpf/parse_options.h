@@ -33,7 +33,7 @@ SEPARATE int parse_ipv4_options(platform *on, struct packet *packet)
 
 	__u32 offset = packet->ip_offset + sizeof(struct iphdr);
 
-	for (__u32 i = 0; i < MAX_OPTION_BYTES && offset < packet->udp_offset; i++) {
+	for (__u32 i = 0; i < MAX_OPTION_BYTES && offset < packet->transport_offset; i++) {
 		struct ipv4_option option = {};
 
 		if (!frame_read(on, offset, &option, sizeof(option)))
@@ -50,22 +50,27 @@ SEPARATE int parse_ipv4_options(platform *on, struct packet *packet)
 		offset += option.bytes;
 		HIDE_VALUE(offset);
 	}
-	return offset == packet->udp_offset;
+	return offset == packet->transport_offset;
 }
 
-/* Moves udp_offset past the extension headers. False unless a whole UDP datagram follows them. */
+INLINE bool is_transport(__u32 protocol)
+{
+	return !UNLIKELY(protocol != IPPROTO_UDP) || protocol == IPPROTO_TCP;
+}
+
+/* Moves transport_offset past the extension headers. False unless whole UDP or TCP follows. */
 SEPARATE int parse_extension_headers(platform *on, struct packet *packet, __u32 next_header)
 {
 	if (!packet)
 		return false;
 
-	for (__u32 i = 0; i < MAX_EXTENSION_HEADERS && next_header != IPPROTO_UDP; i++) {
+	for (__u32 i = 0; i < MAX_EXTENSION_HEADERS && !is_transport(next_header); i++) {
 		union {
 			struct routing_header routing;
 			struct fragment_header fragment;
 		} header = { .fragment = {} };
 
-		if (!frame_read(on, packet->udp_offset, &header, sizeof(header)))
+		if (!frame_read(on, packet->transport_offset, &header, sizeof(header)))
 			return false;
 		if (next_header == IPPROTO_FRAGMENT) {
 			if (header.fragment.offset_and_more &
@@ -77,13 +82,14 @@ SEPARATE int parse_extension_headers(platform *on, struct packet *packet, __u32 
 		} else if (next_header == IPPROTO_ROUTING) {
 			if (header.routing.segments_left)
 				packet->segments_left_offset =
-					packet->udp_offset - packet->ip_offset +
+					packet->transport_offset - packet->ip_offset +
 					__builtin_offsetof(struct routing_header, segments_left);
 		} else if (next_header != IPPROTO_HOPOPTS && next_header != IPPROTO_DSTOPTS) {
 			return false;
 		}
-		packet->udp_offset += (header.routing.length + 1) * 8;
+		packet->transport_offset += (header.routing.length + 1) * 8;
 		next_header = header.routing.next_header;
 	}
-	return next_header == IPPROTO_UDP;
+	packet->protocol = next_header;
+	return is_transport(next_header);
 }

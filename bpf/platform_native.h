@@ -49,10 +49,9 @@ static inline __u8 *frame_end(const platform *on)
 	return on->end;
 }
 
-static inline bool frame_is_whole(platform *on)
+static inline __u32 frame_total_bytes(platform *on)
 {
-	(void)on;
-	return true;
+	return on->end - on->start;
 }
 
 static inline bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)

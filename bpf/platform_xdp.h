@@ -22,6 +22,7 @@ enum {
 };
 enum {
 	IPPROTO_HOPOPTS = 0,
+	IPPROTO_TCP = 6,
 	IPPROTO_UDP = 17,
 	IPPROTO_ROUTING = 43,
 	IPPROTO_FRAGMENT = 44,
@@ -51,9 +52,9 @@ INLINE __u8 *frame_end(const platform *on)
 }
 
 /* On a jumbo link a long frame goes on in further buffers, past frame_end(). */
-INLINE bool frame_is_whole(platform *on)
+INLINE __u32 frame_total_bytes(platform *on)
 {
-	return bpf_xdp_get_buff_len(on) == (__u64)(frame_end(on) - frame_start(on));
+	return bpf_xdp_get_buff_len(on);
 }
 
 INLINE bool frame_read(platform *on, __u32 offset, void *to, __u64 bytes)

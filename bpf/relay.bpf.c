@@ -1,6 +1,7 @@
 /* The media path. The agent loads it, and iqgate.bpf.c jumps to it. See docs/datapath.md. */
 #include "admit.h"
 #include "divert.h"
+#include "host_tcp.h"
 #include "parse.h"
 
 INLINE int discard(platform *on, const struct packet *packet, enum drop_reason reason)
@@ -15,7 +16,8 @@ int iqgate_relay(struct xdp_md *on)
 	struct packet packet = { .device = on->ingress_ifindex };
 	enum drop_reason drop;
 
-	if (!parse_packet(on, &packet) || !find_flow(on, &packet))
+	if (!parse_packet(on, &packet) || !find_flow(on, &packet) ||
+	    (is_tcp(&packet) && is_for_host(on, &packet)) || is_too_long(on, &packet))
 		return XDP_PASS;
 	if ((drop = packet.fault) || (drop = check_source(&packet)) || (drop = admit(on, &packet)))
 		return discard(on, &packet, drop);

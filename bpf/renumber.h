@@ -11,7 +11,7 @@ enum {
 /* RFC 1624. The frame's own checksum is kept true for the worker that may parse it next. */
 INLINE void mend_checksum(platform *on, struct packet *packet, __u16 old_word, __u16 new_word)
 {
-	const __u32 offset = packet->udp_offset + offsetof(struct udphdr, check);
+	const __u32 offset = packet->transport_offset + offsetof(struct udphdr, check);
 	const __u64 change = (__u64)(__u16)~old_word + new_word;
 	__u16 checksum;
 
@@ -29,7 +29,7 @@ SEPARATE int change_payload_type(platform *on, struct packet *packet)
 		return false;
 
 	const struct conversion *conversion = &packet->rule.conversion;
-	const __u32 offset = packet->udp_offset + sizeof(struct udphdr);
+	const __u32 offset = packet->transport_offset + sizeof(struct udphdr);
 	__be16 old_word;
 
 	if (!frame_read(on, offset, &old_word, 2) || bpf_ntohs(old_word) >> 14 != RTP_VERSION)

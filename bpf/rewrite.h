@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "checksum.h"
+#include "clamp.h"
 #include "count.h"
 
 enum {
@@ -35,7 +35,7 @@ INLINE __u32 outgoing_mtu(const struct packet *packet)
 
 INLINE bool fits_way_out(const struct packet *packet)
 {
-	return outgoing_header_bytes(packet) + packet->udp_bytes <= outgoing_mtu(packet);
+	return outgoing_header_bytes(packet) + packet->transport_bytes <= outgoing_mtu(packet);
 }
 
 INLINE __u32 link_header_bytes(const struct path *path)
@@ -43,12 +43,12 @@ INLINE __u32 link_header_bytes(const struct path *path)
 	return sizeof(struct ethhdr) + (path->vlan ? sizeof(struct vlan_tag) : 0);
 }
 
-INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
-				   const struct ip_address *source)
+INLINE __u16 outgoing_checksum(platform *on, const struct packet *packet,
+			       const struct realm_address *from)
 {
 	const struct flow_rule *rule = &packet->rule;
-	const __u64 pseudo_header =
-		sum_pseudo_header(source, &rule->destination, IPPROTO_UDP, packet->udp_bytes);
+	const __u64 pseudo_header = sum_pseudo_header(&from->local, &rule->destination,
+						      packet->protocol, packet->transport_bytes);
 	__u16 payload_sum = packet->payload_sum;
 
 	if (packet->checksum == CHECKSUM_ABSENT && packet->leaves_as_ipv4)
@@ -67,10 +67,10 @@ INLINE __u16 outgoing_udp_checksum(platform *on, const struct packet *packet,
 		}
 	}
 
-	const __u16 checksum =
-		~fold_sum(pseudo_header + rule->source_port + rule->destination_port + payload_sum);
+	const __u16 checksum = ~fold_sum(pseudo_header + port_of_peer_flow(from, rule) +
+					 rule->destination_port + payload_sum);
 
-	return checksum ? checksum : 0xffff; /* RFC 768 */
+	return checksum || is_tcp(packet) ? checksum : 0xffff; /* RFC 768 */
 }
 
 /* Each writer returns where the next header goes, or NULL if there is no room before `end`. */
@@ -99,10 +99,10 @@ INLINE __u8 *write_ipv4_header(__u8 *start, const __u8 *end, const struct packet
 	/* In whole words, since summing what was stored byte by byte would stall the processor. */
 	const __be32 words[] = {
 		bpf_htonl(IPV4_VERSION_AND_LENGTH << 24 | packet->traffic_class << 16 |
-			  (sizeof(struct iphdr) + packet->udp_bytes)),
+			  (sizeof(struct iphdr) + packet->transport_bytes)),
 		bpf_htonl(packet->identification << 16 |
 			  (packet->may_fragment ? 0 : IPV4_DONT_FRAGMENT)),
-		bpf_htonl((packet->hop_limit - 1u) << 24 | IPPROTO_UDP << 16),
+		bpf_htonl((packet->hop_limit - 1u) << 24 | packet->protocol << 16),
 		source->word[3],
 		packet->rule.destination.word[3],
 	};
@@ -131,40 +131,49 @@ INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet
 	if (!start || (__u8 *)(fragment + 1) > end)
 		return NULL;
 	*(__be32 *)ip = bpf_htonl(6 << 28 | packet->traffic_class << 20);
-	ip->payload_len = bpf_htons(packet->udp_bytes);
-	ip->nexthdr = IPPROTO_UDP;
+	ip->payload_len = bpf_htons(packet->transport_bytes);
+	ip->nexthdr = packet->protocol;
 	ip->hop_limit = packet->hop_limit - 1;
 	write_ipv6_address(&ip->saddr, source);
 	write_ipv6_address(&ip->daddr, &packet->rule.destination);
 	if (!leaves_as_atomic_fragment(packet))
 		return (__u8 *)fragment;
-	ip->payload_len = bpf_htons(sizeof(*fragment) + packet->udp_bytes);
+	ip->payload_len = bpf_htons(sizeof(*fragment) + packet->transport_bytes);
 	ip->nexthdr = IPPROTO_FRAGMENT;
 	*fragment = (struct fragment_header){
-		.next_header = IPPROTO_UDP,
+		.next_header = packet->protocol,
 		.identification = bpf_htonl(packet->identification),
 	};
 	return (__u8 *)(fragment + 1);
 }
 
-INLINE __u8 *write_udp_header(__u8 *start, const __u8 *end, const struct packet *packet,
-			      __u16 checksum)
+/* The ports are in the same place in both headers. */
+INLINE bool mend_transport_header(__u8 *start, const __u8 *end, const struct packet *packet,
+				  __be16 source_port, __u16 checksum)
 {
 	struct udphdr *udp = (void *)start;
+	struct tcp_header *tcp = (void *)start;
 
 	if (!start || (__u8 *)(udp + 1) > end)
-		return NULL;
-	udp->source = packet->rule.source_port;
+		return false;
+	udp->source = source_port;
 	udp->dest = packet->rule.destination_port;
-	udp->check = checksum;
-	return (__u8 *)(udp + 1);
+	if (!is_tcp(packet)) {
+		udp->check = checksum;
+		return true;
+	}
+	if ((__u8 *)(tcp + 1) > end)
+		return false;
+	tcp->checksum = checksum;
+	return true;
 }
 
 /* Whatever follows the datagram in its frame is cut off: no policer has seen it. */
 INLINE bool resize_frame(platform *on, const struct packet *packet)
 {
-	const __u32 trailer_bytes = frame_bytes(on) - packet->udp_offset - packet->udp_bytes;
-	const int spare_bytes = packet->udp_offset - link_header_bytes(&packet->path) -
+	const __u32 trailer_bytes =
+		frame_bytes(on) - packet->transport_offset - packet->transport_bytes;
+	const int spare_bytes = packet->transport_offset - link_header_bytes(&packet->path) -
 				outgoing_header_bytes(packet);
 
 	return (!trailer_bytes || frame_cut_end(on, trailer_bytes)) &&
@@ -177,8 +186,10 @@ INLINE enum drop_reason rewrite(platform *on, struct packet *packet)
 
 	if (!from)
 		return DROP_NO_ROUTE;
+	if (UNLIKELY(packet->is_syn))
+		clamp_segment_size(on, packet);
 
-	const __u16 checksum = outgoing_udp_checksum(on, packet, &from->local);
+	const __u16 checksum = outgoing_checksum(on, packet, from);
 
 	if (!resize_frame(on, packet))
 		return DROP_NO_RESOURCES;
@@ -193,5 +204,8 @@ INLINE enum drop_reason rewrite(platform *on, struct packet *packet)
 		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IPV6));
 		next = write_ipv6_header(next, end, packet, &from->local);
 	}
-	return write_udp_header(next, end, packet, checksum) ? DROP_NONE : DROP_NO_RESOURCES;
+	if (!mend_transport_header(next, end, packet, port_of_peer_flow(from, &packet->rule),
+				   checksum))
+		return DROP_NO_RESOURCES;
+	return DROP_NONE;
 }

@@ -43,10 +43,10 @@ SEPARATE int enter_next_context(platform *on, struct packet *packet)
 		return DROP_NO_ROUTE;
 	count_relayed(on, packet);
 	packet->source = from->advertised;
-	packet->source_port = packet->rule.source_port;
+	packet->source_port = port_of_peer_flow(from, &packet->rule);
 	packet->source_address = packet->rule.source_address;
 	packet->flow = to->first_flow + port - to->port_low;
-	packet->ip_bytes = ip_header_bytes(packet->leaves_as_ipv4) + packet->udp_bytes;
+	packet->ip_bytes = ip_header_bytes(packet->leaves_as_ipv4) + packet->transport_bytes;
 	packet->progress = PROGRESS_NONE;
 	packet->protection_bytes = 0;
 	packet->contexts_left_behind++;

@@ -7,7 +7,8 @@
 #define DROP_REASONS(X) \
 	X(UNKNOWN_PORT,    unknown_port,    "the port is in a realm's range but not in use") \
 	X(MALFORMED,       malformed,       "a header is cut short, or a length or the source is impossible") \
-	X(BAD_CHECKSUM,    bad_checksum,    "wrong in IPv4 or in UDP to be encrypted, or none over IPv6") \
+	X(BAD_CHECKSUM,    bad_checksum,    "wrong in IPv4 or in what is to be encrypted or cut up, or none in UDP over IPv6") \
+	X(WRONG_TRANSPORT, wrong_transport, "TCP for a stream of UDP, or UDP for one of TCP") \
 	X(SOURCE_FILTERED, source_filtered, "the source is outside the filter, or not the latched one") \
 	X(RTCP_OFF,        rtcp_off,        "RTCP, on a port or towards a side that does not take it") \
 	X(GATE_CLOSED,     gate_closed,     "the mode of either termination forbids this direction") \

@@ -16,7 +16,7 @@
 #include "ip_address.h"
 
 /* Stored in the `format` map. Raise it with any change to this file. */
-#define MAP_FORMAT_VERSION 3
+#define MAP_FORMAT_VERSION 4
 
 enum {
 	BINDING_BITS = 13,
@@ -92,7 +92,7 @@ struct next_hop {
 } __attribute__((aligned(64)));
 
 enum rule_flag {
-	RULE_LISTENING = 1 << 0,     /* packets may arrive on this port */
+	RULE_LISTENING = 1 << 0,     /* UDP may arrive on this port */
 	RULE_LATCHING = 1 << 1,	     /* this flow's latch is armed */
 	RULE_PEER_LATCHING = 1 << 2, /* the latch of peer_flow, once learnt, is the destination */
 	RULE_RTCP_MUX = 1 << 3,	     /* RTCP that arrives here leaves by the next flow's rule */
@@ -108,6 +108,8 @@ enum rule_flag {
 	RULE_FILTERS_STUN = 1 << 13, /* but not past this filter, which the controller set */
 	RULE_SECURED = 1 << 14, /* the leg decrypts, and only then latches and checks the gate */
 	RULE_PEER_SECURED = 1 << 15, /* nothing leaves unless peer_flow's leg has protected it */
+	RULE_TCP_RELAYED = 1 << 16,  /* TCP may arrive, and is translated as UDP would be */
+	RULE_TCP_TO_HOST = 1 << 17,  /* TCP is filtered and policed, and goes to a socket */
 };
 
 #define RULES_FOR_WORKER (RULE_SLOW_PATH | RULE_SECURED | RULE_PEER_SECURED)
@@ -117,11 +119,11 @@ struct flow_rule {
 	struct ip_address filter;
 	struct ip_address destination;
 	__u16 filter_port_low, filter_port_high;
-	__be16 source_port, destination_port;
+	__u32 flags;
 	__u32 next_hop;
 	__u32 peer_flow;      /* the flow of the port that sends */
 	__u16 source_address; /* index into `addresses` */
-	__u16 flags;
+	__be16 destination_port;
 	__u8 filter_bits;
 	__u8 dscp;
 	__u8 refusal; /* the drop reason, when packets get no further than the latch */
@@ -140,7 +142,7 @@ struct bucket {
 struct flow {
 	__u32 generation;
 	__u64 packets; /* relayed */
-	__u64 octets;  /* their UDP payload */
+	__u64 octets;  /* their UDP or TCP payload */
 	__u64 last_seen_ns;
 	struct bucket sustainable, peak;
 	struct flow_rule rule[2];

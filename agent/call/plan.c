@@ -286,7 +286,6 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 		return DROP_RTCP_OFF;
 	rule->peer_flow = port_pair_flow(config, exit->ports) + port;
 	rule->source_address = exit->ports.address;
-	rule->source_port = htons(exit->ports.port + port);
 	rule->destination = destination.ip;
 	rule->destination_port = htons(destination.port);
 	plan_header(config, exit, rule);

@@ -36,12 +36,12 @@ void frame_set_payload(platform *on, struct packet *packet, size_t bytes)
 	uint8_t *ip = on->start + packet->ip_offset;
 
 	on->end = payload + bytes;
-	packet->udp_bytes = sizeof(struct udphdr) + bytes;
+	packet->transport_bytes = sizeof(struct udphdr) + bytes;
 	packet->ip_bytes = on->end - ip;
 	packet->is_rtcp = bytes >= 2 && looks_like_rtcp(payload);
 	packet->checksum = CHECKSUM_STALE;
 	packet->payload_is_ours = true;
-	((struct udphdr *)payload)[-1].len = htons(packet->udp_bytes);
+	((struct udphdr *)payload)[-1].len = htons(packet->transport_bytes);
 	if (packet->arrived_as_ipv4)
 		((struct iphdr *)ip)->tot_len = htons(packet->ip_bytes);
 	else

@@ -21,13 +21,14 @@ bool frame_build(platform *on, struct packet *packet, const struct ip_header *he
 
 static inline uint8_t *frame_payload(const platform *on, const struct packet *packet)
 {
-	return on->start + packet->udp_offset + sizeof(struct udphdr);
+	return on->start + packet->transport_offset + sizeof(struct udphdr);
 }
 
 /* How long the payload may become. */
 static inline size_t frame_payload_capacity(const struct packet *packet)
 {
-	return IP_MAX_LENGTH - (packet->udp_offset - packet->ip_offset) - sizeof(struct udphdr);
+	return IP_MAX_LENGTH - (packet->transport_offset - packet->ip_offset) -
+	       sizeof(struct udphdr);
 }
 
 /* False if the UDP checksum shows damage, which a new payload and checksum would hide. */

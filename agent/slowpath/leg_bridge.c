@@ -55,7 +55,7 @@ static enum drop_reason admit_made(const struct leg *leg, platform *on, struct p
 		.payload_bytes = sizeof(struct udphdr) + bytes,
 	};
 
-	if (!frame_build(on, packet, &header, ntohs(packet->rule.source_port),
+	if (!frame_build(on, packet, &header, ntohs(sending_port(on, packet)),
 			 ntohs(packet->rule.destination_port), payload))
 		return DROP_MALFORMED;
 	packet->contexts_left_behind = bridging->contexts_left_behind;

@@ -52,7 +52,8 @@ static void answer(struct sender *sender, platform *on, const struct packet *pac
 		return;
 	}
 
-	const size_t offender_bytes = packet->udp_offset + packet->udp_bytes - packet->ip_offset;
+	const size_t offender_bytes =
+		packet->transport_offset + packet->transport_bytes - packet->ip_offset;
 	const size_t bytes = icmp_build(error, detail, on->start + packet->ip_offset,
 					offender_bytes, sender->scratch);
 
@@ -74,13 +75,13 @@ static bool emit(const struct outlet *outlet, const struct path *path, const uin
 /* TS 29.162 9.2.3, and tables 2 and 4. The frame has been rewritten. */
 static bool emit_fragments(struct sender *sender, platform *on, const struct packet *packet)
 {
-	const uint8_t *datagram = on->end - packet->udp_bytes;
+	const uint8_t *datagram = on->end - packet->transport_bytes;
 	uint8_t *frame = sender->scratch + IP_ALIGNMENT;
 	uint8_t *ip = mempcpy(frame, on->start, link_header_bytes(&packet->path));
 	struct ip_header header = {
 		.source = address_at(on, packet->rule.source_address)->local,
 		.destination = packet->rule.destination,
-		.protocol = IPPROTO_UDP,
+		.protocol = packet->protocol,
 		.traffic_class = packet->traffic_class,
 		.hop_limit = packet->hop_limit - 1,
 		.may_fragment = true,
@@ -91,10 +92,10 @@ static bool emit_fragments(struct sender *sender, platform *on, const struct pac
 	const size_t room =
 		(MAX(outgoing_mtu(packet), ETH_MIN_MTU) - ip_header_size(&header)) & ~7u;
 
-	for (size_t offset = 0; offset < packet->udp_bytes; offset += room) {
-		header.payload_bytes = MIN(room, packet->udp_bytes - offset);
+	for (size_t offset = 0; offset < packet->transport_bytes; offset += room) {
+		header.payload_bytes = MIN(room, packet->transport_bytes - offset);
 		header.fragment_offset_bytes = offset;
-		header.more_fragments = offset + room < packet->udp_bytes;
+		header.more_fragments = offset + room < packet->transport_bytes;
 
 		const uint8_t *end = mempcpy(ip_header_write(&header, ip), datagram + offset,
 					     header.payload_bytes);
@@ -110,11 +111,12 @@ static bool emit_fragments(struct sender *sender, platform *on, const struct pac
 static enum drop_reason check_fragmentable(struct sender *sender, platform *on,
 					   struct packet *packet)
 {
-	const uint32_t header_bytes = packet->udp_offset - packet->ip_offset;
+	const uint32_t header_bytes = packet->transport_offset - packet->ip_offset;
 	const uint32_t least_mtu = packet->arrived_as_ipv4 ? ETH_MIN_MTU : IPV6_MINIMUM_MTU;
 	const uint32_t mtu = outgoing_mtu(packet) + header_bytes - outgoing_header_bytes(packet);
 
-	if (packet->leaves_as_ipv4 && sizeof(struct iphdr) + packet->udp_bytes > IP_MAX_LENGTH)
+	if (packet->leaves_as_ipv4 &&
+	    sizeof(struct iphdr) + packet->transport_bytes > IP_MAX_LENGTH)
 		return DROP_TOO_BIG;
 	/* Its source cannot know how much a leg adds. */
 	if (packet->payload_is_ours && !packet->may_fragment) {
@@ -122,7 +124,7 @@ static enum drop_reason check_fragmentable(struct sender *sender, platform *on,
 		packet->identification = 0;
 	}
 	/* No sender goes below the least MTU of its IP version, so the rest falls to us. */
-	if (header_bytes + packet->udp_bytes <= least_mtu)
+	if (header_bytes + packet->transport_bytes <= least_mtu)
 		packet->may_fragment = true;
 	if (packet->may_fragment)
 		return DROP_NONE;
@@ -196,8 +198,9 @@ static enum drop_reason send_own(struct sender *sender, const struct own_datagra
 				 struct packet *packet)
 {
 	platform *on = &sender->own;
+	const struct realm_address *from = address_at(on, datagram->address);
 	const struct ip_header header = {
-		.source = address_at(on, datagram->address)->local,
+		.source = from->local,
 		.destination = datagram->destination.ip,
 		.protocol = IPPROTO_UDP,
 		.traffic_class = datagram->dscp << 2,
@@ -216,7 +219,7 @@ static enum drop_reason send_own(struct sender *sender, const struct own_datagra
 	packet->path = datagram->path;
 	packet->rule = (struct flow_rule){
 		.source_address = datagram->address,
-		.source_port = packet->source_port,
+		.peer_flow = from->first_flow + datagram->port - from->port_low,
 		.destination = packet->destination,
 		.destination_port = packet->destination_port,
 	};

@@ -51,7 +51,6 @@ Test(plan, each_port_sends_from_its_twin_on_the_other_termination)
 
 		cr_expect_eq(rule.refusal, DROP_NONE);
 		cr_expect_eq(rule.source_address, CORE);
-		cr_expect_eq(ntohs(rule.source_port), scene.core->ports.port + kind);
 		cr_expect_eq(ntohs(rule.destination_port), 5000 + kind);
 		cr_expect_eq(rule.peer_flow, flow_of(&scene, scene.core, kind).flow);
 	}

@@ -242,12 +242,11 @@ void rig_connect(struct rig *rig, const char *port, const struct call *call)
 		.filter_port_low = filter.port,
 		.filter_port_high = call->filter_port_high ?: filter.port ?: UINT16_MAX,
 		.destination = to.ip,
-		.source_port = htons(from.port),
 		.destination_port = htons(to.port),
 		.next_hop = call->unrouted ? 0 : add_next_hop(rig, call->path, &to.ip),
 		.peer_flow = rig_flow_index(source),
 		.source_address = address_index(&from.ip),
-		.flags = call->flags | RULE_RESERVED | (call->deaf ? 0 : RULE_LISTENING) |
+		.flags = call->flags | RULE_RESERVED | (call->deaf ? 0 : call->tcp ? RULE_TCP_RELAYED : RULE_LISTENING) |
 			 (rig->way == BY_XDP ? 0 : RULE_SLOW_PATH),
 		.dscp = call->dscp,
 		.refusal = call->refusal,

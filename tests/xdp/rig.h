@@ -41,6 +41,7 @@ struct call {
 	const char *from;
 	bool to_ipv6;
 	uint32_t flags;
+	bool tcp;  /* RULE_TCP_RELAYED in place of RULE_LISTENING */
 	bool deaf; /* without RULE_LISTENING */
 	enum drop_reason refusal;
 	uint8_t dscp;
