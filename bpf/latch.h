@@ -64,9 +64,10 @@ INLINE enum drop_reason latch_with_path(platform *on, const struct packet *packe
 	if (LATCH_PHASE(state) == LATCH_ARMED) {
 		if (comes_from(packet, &latch->previous, latch->previous_port))
 			return DROP_NONE;
-		/* RFC 768: port 0 wants no reply. A stray segment must not shut a connection out.
-		 */
-		if (packet->source_port && (packet->is_syn || !is_tcp(packet)))
+		/* A stray segment must not shut a connection out, but a refusal has to pass. */
+		if (is_tcp(packet) && !packet->is_syn)
+			return latch->previous_port ? DROP_SOURCE_FILTERED : DROP_NONE;
+		if (packet->source_port) /* RFC 768: 0 means that no reply is wanted */
 			learn_source(packet, latch, state);
 	}
 	if (LATCH_PHASE(READ_ONCE(latch->state)) != LATCH_LEARNT)

@@ -1,5 +1,7 @@
 #include "call/context.h"
 
+#include "maps.h"
+
 const char *mode_name(enum mode mode)
 {
 	static const char *const names[] = {
@@ -116,8 +118,31 @@ static void order_latch(struct latching *latching, enum latch_order order)
 		latching->learnt = false;
 }
 
+/* Its armings are numbered apart from those of the latch, with which it shares a flow. */
+void stream_await_caller(struct stream *stream)
+{
+	const struct transport_address *remote = &stream->components[RTP].remote;
+	struct latching *caller = &stream->caller;
+
+	order_latch(caller, remote->port ? LATCH_ORDER_RELATCH : LATCH_ORDER_OFF);
+	caller->arming |= LATCH_ARMING(UINT32_MAX) / 2 + 1;
+}
+
+bool stream_follows_caller(const struct stream *stream, enum component_kind kind)
+{
+	const struct latching *latching = &stream->components[kind].latching;
+
+	return kind == RTP && stream_relays_tcp(stream) && !latching->waiting && !latching->learnt;
+}
+
 void stream_order_latch(struct stream *stream, enum latch_order order)
 {
+	/* A connection that is already up has no SYN left to be learnt from. */
+	if ((order == LATCH_ORDER_LATCH || order == LATCH_ORDER_RELATCH) &&
+	    stream_follows_caller(stream, RTP) && stream->caller.learnt) {
+		stream->components[RTP].latching.learnt = true;
+		stream->components[RTP].latching.source = stream->caller.source;
+	}
 	order_latch(&stream->components[RTP].latching, order);
 	order_latch(&stream->components[RTCP].latching, order);
 }

@@ -236,6 +236,7 @@ struct stream {
 	struct bridge_summary bridge;
 	struct channel_summary channel;
 	struct component components[COMPONENTS];
+	struct latching caller; /* the port that TCP comes from, where no latch was ordered */
 	struct traffic traffic;
 };
 
@@ -377,6 +378,12 @@ static inline bool stream_is_channel(const struct stream *stream)
 	return stream->channel.carrier;
 }
 
+/* Whether XDP translates its TCP, without regard to the connection's state. */
+static inline bool stream_relays_tcp(const struct stream *stream)
+{
+	return stream_is_tcp(stream) && !stream->end && !stream->uses_ice;
+}
+
 const char *mode_name(enum mode mode);
 unsigned int context_termination_count(const struct context *context);
 
@@ -404,3 +411,13 @@ enum latch_order {
 };
 
 void stream_order_latch(struct stream *stream, enum latch_order order);
+
+/* After a new Local or Remote, either of which may bring a new TCP connection. */
+void stream_await_caller(struct stream *stream);
+
+/* Whether `caller` stands in for the component's own latch. */
+bool stream_follows_caller(const struct stream *stream, enum component_kind kind);
+
+#define stream_latching(stream, kind)                            \
+	(stream_follows_caller(stream, kind) ? &(stream)->caller \
+					     : &(stream)->components[kind].latching)

@@ -1,5 +1,9 @@
 #include "call/plan.h"
 
+enum {
+	DISCARD_PORT = 9 /* RFC 4145 4: what the side that connects puts in its SDP */
+};
+
 static const struct source_filter ANYONE = { .port_high = UINT16_MAX };
 static const struct source_filter NOBODY = { .port_low = 1 };
 
@@ -29,7 +33,7 @@ static bool follows_ice(const struct stream *stream, enum component_kind kind)
 
 static bool is_latching(const struct stream *stream, enum component_kind kind)
 {
-	return stream->components[kind].latching.waiting && !follows_ice(stream, kind);
+	return stream_latching(stream, kind)->waiting && !follows_ice(stream, kind);
 }
 
 static bool asks_for_filter(const struct local_control *control)
@@ -88,7 +92,7 @@ struct source_filter plan_filter(const struct stream *stream, enum component_kin
 {
 	const struct local_control *control = &stream->control;
 	const struct transport_address *remote = &stream->components[kind].remote;
-	const struct latching *latching = &stream->components[kind].latching;
+	const struct latching *latching = stream_latching(stream, kind);
 	const struct transport_address *learnt = &latching->source;
 	struct source_filter filter = explicit_filter(control, kind);
 
@@ -108,10 +112,16 @@ struct source_filter plan_filter(const struct stream *stream, enum component_kin
 	}
 	if (control->filter_port.value && !control->source_port.given &&
 	    !control->source_ports.given) {
-		if (remote->port)
-			filter.port_low = filter.port_high = remote->port;
-		else if (!latching->waiting)
+		if (!remote->port && !latching->waiting)
 			return NOBODY;
+		if (remote->port && !(stream_is_tcp(stream) && remote->port == DISCARD_PORT))
+			filter.port_low = filter.port_high = remote->port;
+	}
+	/* Without a latch only the port is learnt: nothing goes to an address but Remote's. */
+	if (stream_follows_caller(stream, kind) && latching->waiting) {
+		if (!ip_prefix_contains(&filter.prefix, &remote->ip))
+			return NOBODY;
+		filter.prefix = (struct ip_prefix){ remote->ip, 128 };
 	}
 	return filter;
 }
@@ -123,8 +133,8 @@ struct transport_address plan_destination(const struct stream *stream, enum comp
 	if (follows_ice(stream, kind))
 		return component->consent_lost ? (struct transport_address){ 0 }
 					       : component->selected;
-	if (component->latching.learnt)
-		return component->latching.source;
+	if (stream_latching(stream, kind)->learnt)
+		return stream_latching(stream, kind)->source;
 	if (component->latching.waiting && !stream->send_before_latch)
 		return (struct transport_address){ 0 };
 	return component->remote;
@@ -206,10 +216,17 @@ static uint32_t leg_flags(const struct stream *stream, enum component_kind kind)
 	return flags;
 }
 
+static uint32_t transport_flags(const struct stream *stream)
+{
+	if (stream->end == END_SOCKET)
+		return RULE_TCP_TO_HOST;
+	return stream_relays_tcp(stream) ? RULE_TCP_RELAYED : RULE_LISTENING;
+}
+
 static void plan_arrival(const struct stream *stream, enum component_kind kind,
 			 struct flow_plan *flow)
 {
-	const struct latching *latching = &stream->components[kind].latching;
+	const struct latching *latching = stream_latching(stream, kind);
 	const struct source_filter filter = plan_filter(stream, kind);
 	struct flow_rule *rule = &flow->rule;
 
@@ -222,7 +239,7 @@ static void plan_arrival(const struct stream *stream, enum component_kind kind,
 	if (kind == RTCP && stream->remote.rtcp_mux)
 		return;
 
-	rule->flags |= RULE_RESERVED | RULE_LISTENING | leg_flags(stream, kind);
+	rule->flags |= RULE_RESERVED | transport_flags(stream) | leg_flags(stream, kind);
 	rule->filter = filter.prefix.ip;
 	rule->filter_bits = filter.prefix.bits;
 	rule->filter_port_low = filter.port_low;
@@ -295,6 +312,8 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 
 	if (!gates_are_open(stream, exit))
 		return DROP_GATE_CLOSED;
+	if (stream_relays_tcp(stream) != stream_relays_tcp(exit))
+		return DROP_WRONG_TRANSPORT;
 	if (lacks_keys(stream, exit))
 		return DROP_NO_KEY;
 	if (!destination.port && follows_ice(exit, port))

@@ -57,7 +57,7 @@ bool traffic_collect(const struct config *config, const struct flow_store *store
 
 			count(stream, ports_find_stream(config, context, reading.peer_flow), kind,
 			      &reading);
-			learnt |= learn(store, flow, &stream->components[kind].latching);
+			learnt |= learn(store, flow, stream_latching(stream, kind));
 		}
 	}
 	return learnt;

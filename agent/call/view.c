@@ -74,7 +74,7 @@ void view_stream(const struct config *config, const struct context *context,
 	else
 		put(BUFFER_ON(view->rtcp), stream->rtcp ? "mux" : "off");
 	put_filter(BUFFER_ON(view->filter), plan_filter(stream, RTP));
-	put(BUFFER_ON(view->latch), latch_name(&stream->components[RTP].latching));
+	put(BUFFER_ON(view->latch), latch_name(stream_latching(stream, RTP)));
 	put_marking(BUFFER_ON(view->marking), plan_marking(config, stream));
 	if (control->police.value) {
 		view->sustainable_bytes_per_s = control->sustainable_bytes_per_s.value;

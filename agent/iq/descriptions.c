@@ -148,8 +148,11 @@ static bool take_remote(struct reading *reading, struct sdp *sdp)
 	if (!formats_check_chosen(command, sdp))
 		return false;
 	if (!reading->kept) {
+		reading->stream->caller.learnt &=
+			transport_address_equal(&reading->stream->components[RTP].remote, &rtp);
 		reading->stream->components[RTP].remote = rtp;
 		reading->stream->components[RTCP].remote = rtcp;
+		stream_await_caller(reading->stream);
 		reading->new_association =
 			protection_meet_change(reading->stream, &reading->stream->remote, sdp);
 		summarize(sdp, &reading->description);
@@ -187,6 +190,7 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 							     : AF_UNSPEC))
 			return false;
 		summarize(sdp, &reading->description);
+		stream_await_caller(stream);
 		stream->rtcp = has_rtcp(command->config->h248.role, stream, &reading->description);
 	}
 
