@@ -3,25 +3,18 @@
 import contextlib
 import re
 
-import aiortc
 import pytest
-from aiortc.mediastreams import AudioStreamTrack
 
+from harness.aiortc_phone import AiortcPhone
 from harness.browser import Browser
 from harness.event_loop import EventLoop
 from harness.ice import check
 from harness.lab import NEIGHBOUR, PHONE, STRANGER
 from harness.profile import notified
 from harness.wait import wait_until
-from harness.webrtc import OPUS, WebRtcCall
+from harness.webrtc import OPUS, WebRtcCall, move_phone
 
 ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
-
-
-def move_phone(lab, host):
-    """Leaves the access network with one IPv4 address, as a phone that has changed networks."""
-    lab.access.far.ip("address flush dev eth0 to 0.0.0.0/0",
-                      f"address add {lab.access.address(4, host)}/24 dev eth0")
 
 
 @pytest.fixture
@@ -103,39 +96,6 @@ def test_a_full_gateway_calls_chromium_whose_hello_outruns_its_answer(gateway, c
     assert_core_decodes(call)
     assert transport_roles(browser) == [("controlled", "client")] * 2
     assert set(notified(controller).events) == {"ostuncc/ccr"}
-
-
-class AiortcPhone:
-    """Sends silence as Opus."""
-
-    def __init__(self, loop):
-        self._loop = loop
-        # Without the empty list, aiortc would look for a public STUN server.
-        self._connection = loop.call(aiortc.RTCPeerConnection, aiortc.RTCConfiguration([]))
-        loop.call(self._connection.addTrack, AudioStreamTrack())
-
-    def close(self):
-        self._loop.run(self._connection.close())
-
-    def _describe(self, making):
-        self._loop.run(self._connection.setLocalDescription(self._loop.run(making)))
-        return self._connection.localDescription.sdp
-
-    def offer(self):
-        return self._describe(self._connection.createOffer())
-
-    def accept(self, sdp, kind="answer"):
-        description = aiortc.RTCSessionDescription(sdp, kind)
-        self._loop.run(self._connection.setRemoteDescription(description))
-
-    def answer(self, offer):
-        self.accept(offer, "offer")
-        return self._describe(self._connection.createAnswer())
-
-    def assert_hears(self):
-        [receiver] = self._connection.getReceivers()
-        for _ in range(10):
-            assert self._loop.run(receiver.track.recv()).samples == 960
 
 
 @pytest.fixture

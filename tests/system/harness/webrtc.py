@@ -9,7 +9,8 @@ from .ice import ICE_REQUESTS
 from .mirror import Mirror
 from .udp import Endpoint
 
-TRANSPORT_LINE = re.compile(r"a=(ice-ufrag|ice-pwd|candidate|fingerprint|setup|rtcp-mux|tls-id)\b")
+TRANSPORT_LINE = re.compile(r"a=(ice-ufrag|ice-pwd|candidate|fingerprint|setup|rtcp-mux|tls-id"
+                            r"|sctp-port|max-message-size)\b")
 
 
 class Format(NamedTuple):
@@ -30,6 +31,12 @@ class Format(NamedTuple):
 OPUS, VP8 = Format("audio", 111, "opus/48000/2"), Format("video", 96, "VP8/90000")
 
 
+def move_phone(lab, host):
+    """Leaves the access network with one IPv4 address, as a phone that has changed networks."""
+    lab.access.far.ip("address flush dev eth0 to 0.0.0.0/0",
+                      f"address add {lab.access.address(4, host)}/24 dev eth0")
+
+
 def sections(description):
     return re.split(r"(?m)^(?=m=)", description)[1:]
 
@@ -48,6 +55,17 @@ def remote_of(format, section):
 def streams(descriptor_lists):
     numbered = enumerate(descriptor_lists, 1)
     return f"M{{{joined(*(stream(*parts, number=number) for number, parts in numbered))}}}"
+
+
+def session_of(descriptions, version=1):
+    """The gateway's Locals, joined into the description that the phone gets."""
+    lines = ["v=0", f"o=- 1 {version} IN IP4 0.0.0.0", "s=-", "t=0 0"]
+    lines += {"a=ice-lite"} & set(descriptions[0].lines)
+    for index, sdp in enumerate(descriptions):
+        lines += [f"{letter}={' '.join(sdp.fields(letter))}" for letter in "mc"]
+        lines += [line for line in sdp.lines if line[0] == "a" and line != "a=ice-lite"]
+        lines += [f"a=mid:{index}", "a=sendrecv", "a=end-of-candidates"]
+    return "\r\n".join(lines) + "\r\n"
 
 
 class WebRtcCall:
@@ -99,11 +117,4 @@ class WebRtcCall:
         return reply
 
     def _session(self):
-        """The gateway's Locals, joined into the description that the phone gets."""
-        lines = ["v=0", f"o=- 1 {next(self._versions)} IN IP4 0.0.0.0", "s=-", "t=0 0"]
-        lines += {"a=ice-lite"} & set(self.locals[0].lines)
-        for index, sdp in enumerate(self.locals):
-            lines += [f"{letter}={' '.join(sdp.fields(letter))}" for letter in "mc"]
-            lines += [line for line in sdp.lines if line[0] == "a" and line != "a=ice-lite"]
-            lines += [f"a=mid:{index}", "a=sendrecv", "a=end-of-candidates"]
-        return "\r\n".join(lines) + "\r\n"
+        return session_of(self.locals, next(self._versions))
