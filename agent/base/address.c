@@ -119,6 +119,7 @@ bool transport_address_parse(struct span text, uint16_t default_port,
 			      !span_to_number(span_after(suffix, 1), 10, UINT16_MAX, &port)))
 		return false;
 	address->port = port;
+	address->over_tcp = false;
 	return port && ip_address_parse(host, &address->ip);
 }
 
@@ -137,7 +138,7 @@ struct address_text transport_address_text(const struct transport_address *addre
 
 bool transport_address_equal(const struct transport_address *a, const struct transport_address *b)
 {
-	return a->port == b->port && ip_address_equal(&a->ip, &b->ip);
+	return a->port == b->port && a->over_tcp == b->over_tcp && ip_address_equal(&a->ip, &b->ip);
 }
 
 socklen_t transport_address_to_socket(const struct transport_address *address,
@@ -166,9 +167,9 @@ struct transport_address transport_address_from_socket(const void *socket_addres
 
 	memcpy(&ipv4, socket_address, sizeof(ipv4));
 	if (ipv4.sin_family == AF_INET)
-		return (struct transport_address){ ip_address_from_ipv4(ipv4.sin_addr.s_addr),
-						   ntohs(ipv4.sin_port) };
+		return (struct transport_address){ .ip = ip_address_from_ipv4(ipv4.sin_addr.s_addr),
+						   .port = ntohs(ipv4.sin_port) };
 	memcpy(&ipv6, socket_address, sizeof(ipv6));
-	return (struct transport_address){ ip_address_from_bytes(AF_INET6, &ipv6.sin6_addr),
-					   ntohs(ipv6.sin6_port) };
+	return (struct transport_address){ .ip = ip_address_from_bytes(AF_INET6, &ipv6.sin6_addr),
+					   .port = ntohs(ipv6.sin6_port) };
 }

@@ -10,6 +10,7 @@
 struct transport_address {
 	struct ip_address ip;
 	uint16_t port; /* host order */
+	bool over_tcp; /* tells an ICE-TCP peer from one with the same numbers over UDP */
 };
 
 struct ip_prefix {

@@ -16,8 +16,8 @@ struct ice_host leg_ice_host(const struct config *config, const struct stream *s
 	const bool two_ports = stream->rtcp && !stream->remote.rtcp_mux;
 
 	return (struct ice_host){
-		.address = { config->addresses[stream->ports.address].advertised,
-			     stream->ports.port },
+		.address = { .ip = config->addresses[stream->ports.address].advertised,
+			     .port = stream->ports.port },
 		.rtcp_port = two_ports ? stream->ports.port + 1 : 0,
 		.lite = config->ice.mode == CONFIG_ICE_LITE && !stream->orders.check_runs,
 	};

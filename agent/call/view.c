@@ -60,8 +60,9 @@ void view_stream(const struct config *config, const struct context *context,
 {
 	const struct termination *termination = &context->terminations[stream->termination];
 	const struct local_control *control = &stream->control;
-	const struct transport_address local = { config->addresses[stream->ports.address].local,
-						 stream->ports.port };
+	const struct transport_address local = {
+		.ip = config->addresses[stream->ports.address].local, .port = stream->ports.port
+	};
 
 	memset(view, 0, sizeof(*view));
 	put(BUFFER_ON(view->termination), termination->name);

@@ -18,8 +18,8 @@ static bool same_way(const struct flow_rule *a, const struct flow_rule *b)
 static void write_rule(const struct flow_store *store, struct flow *flow, struct flow_rule rule)
 {
 	const struct flow_rule old = *current_rule(flow);
-	const struct transport_address destination = { rule.destination,
-						       ntohs(rule.destination_port) };
+	const struct transport_address destination = { .ip = rule.destination,
+						       .port = ntohs(rule.destination_port) };
 	const bool keeps_next_hop = old.next_hop && same_way(&old, &rule);
 
 	if (keeps_next_hop)
@@ -105,6 +105,7 @@ bool flow_table_learnt(const struct flow_store *store, uint32_t flow, uint32_t a
 
 	if (load(latch->state) != LATCH_STATE(arming, LATCH_LEARNT))
 		return false;
-	*source = (struct transport_address){ latch->source, ntohs(latch->source_port) };
+	*source = (struct transport_address){ .ip = latch->source,
+					      .port = ntohs(latch->source_port) };
 	return true;
 }

@@ -59,7 +59,7 @@ static struct packed_addresses pack(const struct transport_address *homes, size_
 	struct packed_addresses packed = { .length = 0 };
 
 	for (size_t i = 0; i < MIN(count, CONFIG_MAX_HOMES); i++) {
-		const struct transport_address home = { homes[i].ip, homes[0].port };
+		const struct transport_address home = { .ip = homes[i].ip, .port = homes[0].port };
 		struct sockaddr_storage address;
 		const socklen_t length = transport_address_to_socket(&home, &address);
 
@@ -305,8 +305,8 @@ static bool open_socket(struct sctp *sctp, const struct h248_link_options *optio
 		return fail(failure, "cannot set up an SCTP socket: %m");
 
 	for (size_t i = 0; i < options->local_count; i++) {
-		const struct transport_address home = { options->local[i].ip,
-							options->local[0].port };
+		const struct transport_address home = { .ip = options->local[i].ip,
+							.port = options->local[0].port };
 		const struct packed_addresses packed = pack(&home, 1);
 
 		if (setsockopt(sctp->descriptor, IPPROTO_SCTP, SCTP_SOCKOPT_BINDX_ADD, packed.bytes,

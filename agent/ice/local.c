@@ -93,8 +93,8 @@ static bool add_candidate(struct sdp *local, const struct ice_host *host,
 			  struct failure *failure)
 {
 	const struct ice_candidate candidate = {
-		.address = { host->address.ip,
-			     component == ICE_RTP ? host->address.port : host->rtcp_port },
+		.address = { .ip = host->address.ip,
+			     .port = component == ICE_RTP ? host->address.port : host->rtcp_port },
 		.priority = ice_priority(ICE_TYPE_HOST, component),
 		.foundation = HOST_FOUNDATION,
 		.component = component,

@@ -108,8 +108,9 @@ size_t roster_next_peer(struct roster *roster, struct transport_address homes[CO
 		return 0;
 	for (size_t i = 0; i < count; i++)
 		homes[i] = (struct transport_address){
-			controller->addresses[roster->next_address++ % controller->address_count],
-			controller->port
+			.ip = controller->addresses[roster->next_address++ %
+						    controller->address_count],
+			.port = controller->port
 		};
 	roster->addresses_tried += count;
 	roster->peer = homes[0];

@@ -135,8 +135,8 @@ static bool take_remote(struct reading *reading, struct sdp *sdp)
 	/* No address, the unspecified one and port 0 all mean that there is nowhere to send yet. */
 	if (sdp->address.presence == SDP_GIVEN && !ip_address_is_unspecified(&sdp->address.ip) &&
 	    sdp->port.presence == SDP_GIVEN && sdp->port.number) {
-		rtp = (struct transport_address){ sdp->address.ip, sdp->port.number };
-		rtcp = (struct transport_address){ rtp.ip, (uint16_t)(rtp.port + 1) };
+		rtp = (struct transport_address){ .ip = sdp->address.ip, .port = sdp->port.number };
+		rtcp = (struct transport_address){ .ip = rtp.ip, .port = (uint16_t)(rtp.port + 1) };
 		if (sdp->rtcp_port.presence == SDP_GIVEN)
 			rtcp.port = sdp->rtcp_port.number;
 		if (sdp->rtcp_address.presence == SDP_GIVEN &&

@@ -320,7 +320,8 @@ static bool has_room_for(const struct leg *leg, const struct packet *packet, uin
 enum drop_reason leg_unprotect(struct leg *leg, platform *on, struct packet *packet,
 			       uint64_t now_ms)
 {
-	const struct transport_address source = { packet->source, ntohs(packet->source_port) };
+	const struct transport_address source = { .ip = packet->source,
+						  .port = ntohs(packet->source_port) };
 	struct secure_packet payload = payload_of(on, packet, packet->flow);
 	const bool is_dtls = secure_is_dtls(payload.data, payload.length);
 

@@ -76,9 +76,11 @@ void side_learn(struct ice_side *side, const struct ice_side *other)
 	settings->remote_has_rtcp = other->settings.component_count == 2;
 	settings->candidate_count = MIN(settings->component_count, other->settings.component_count);
 	for (uint8_t i = 0; i < settings->candidate_count; i++)
-		settings->candidates[i] = (struct ice_candidate){
-			{ other->address.ip, other->address.port + i }, 1000 - i, .component = i
-		};
+		settings->candidates[i] =
+			(struct ice_candidate){ { .ip = other->address.ip,
+						  .port = other->address.port + i },
+						1000 - i,
+						.component = i };
 }
 
 void side_configure(struct ice_side *side)
@@ -91,8 +93,9 @@ static void deliver(struct ice_side *from, struct ice_side *to, unsigned loss_pe
 	while (from->delivered_count < from->sent_count) {
 		const uint32_t number = from->delivered_count++;
 		const struct rig_packet *packet = &from->sent[number];
-		const struct transport_address source = { from->address.ip,
-							  from->address.port + packet->component };
+		const struct transport_address source = {
+			.ip = from->address.ip, .port = from->address.port + packet->component
+		};
 		const uint32_t scattered = (number + loss_percent) * 2654435761U >> 16;
 
 		if (to && scattered % 100 >= loss_percent &&

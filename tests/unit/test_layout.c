@@ -250,7 +250,8 @@ Test(destination, our_own_ports_are_told_from_a_peers)
 	struct config *config = two_realms("eth0", "eth1");
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		const struct transport_address to = { ip(cases[i].address), cases[i].port };
+		const struct transport_address to = { .ip = ip(cases[i].address),
+						      .port = cases[i].port };
 		const struct destination found = destination_classify(config, cases[i].from, &to);
 
 		cr_expect_eq(found.kind, cases[i].kind, "%s", transport_address_text(&to).text);

@@ -118,6 +118,6 @@ bool relay_read_destination(struct span text, struct transport_address *destinat
 		return false;
 	if (sdp.address.presence != SDP_GIVEN || sdp.port.presence != SDP_GIVEN || !sdp.port.number)
 		return fail(failure, "the relay's SDP gives no address and port");
-	*destination = (struct transport_address){ sdp.address.ip, sdp.port.number };
+	*destination = (struct transport_address){ .ip = sdp.address.ip, .port = sdp.port.number };
 	return true;
 }
