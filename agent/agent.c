@@ -12,6 +12,7 @@
 #include "admin/admin.h"
 #include "base/folders.h"
 #include "codec/library.h"
+#include "iq/end_events.h"
 #include "secure/certificate.h"
 
 static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
@@ -48,6 +49,13 @@ static void on_leg_event(void *user, const struct leg_event *event)
 	const struct agent *agent = user;
 
 	leg_event_take(agent->view.gateway, event);
+}
+
+static void on_end_event(void *user, const struct end_event *event)
+{
+	const struct agent *agent = user;
+
+	end_event_take(agent->view.gateway, event);
 }
 
 static void on_left(void *user)
@@ -128,13 +136,18 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 					    .leg_event = on_leg_event,
 					    .supplies = { agent->certificate, agent->codecs },
 					    .user = agent };
+	const struct stream_thread_user stream_user = { .end_event = on_end_event,
+							.user = agent,
+							.certificate = agent->certificate };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
 
-	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)))
+	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)) ||
+	    !(view->streams = stream_thread_open(config, agent->base, &stream_user, failure)))
 		return false;
 	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
-					fastpath_leg_store(view->fastpath))))
+					fastpath_leg_store(view->fastpath),
+					stream_thread_store(view->streams))))
 		return fail(failure, "out of memory");
 	if (!(agent->control_socket = control_socket_open(view, agent->base, failure)) ||
 	    (config->metrics.port &&
@@ -156,6 +169,7 @@ static void close_all(struct agent *agent)
 		evhttp_free(agent->metrics);
 	control_socket_close(agent->control_socket);
 	calls_close(agent->calls);
+	stream_thread_close(agent->view.streams);
 	if (agent->view.fastpath)
 		fastpath_close(agent->view.fastpath);
 	if (agent->certificate)

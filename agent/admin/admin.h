@@ -3,11 +3,13 @@
 
 #include "fastpath/fastpath.h"
 #include "iq/gateway.h"
+#include "stream/thread.h"
 
 /* What both look at. It must outlive them. */
 struct admin_view {
 	const struct config *config;
 	struct fastpath *fastpath;
+	struct stream_thread *streams;
 	struct gateway *gateway;
 };
 

@@ -101,6 +101,18 @@ static void write_media(const struct fastpath *fastpath, struct evbuffer *out)
 	EVENT_COUNTERS(WRITE_COUNTER)
 }
 
+static void write_streams(const struct admin_view *view, struct evbuffer *out)
+{
+	const struct stream_counters *counters = stream_thread_counters(view->streams);
+
+	single(out, "state_aware_streams", "streams that count towards tcp.max_streams",
+	       calls_usage(view->gateway->calls)->ends);
+	single(out, "tcp_connections", "open TCP connections", counters->connections);
+#define WRITE_STREAM_COUNTER(member, name, meaning) \
+	single(out, #name "_total", meaning, counters->member);
+	STREAM_COUNTERS(WRITE_STREAM_COUNTER)
+}
+
 static void on_request(struct evhttp_request *request, void *user)
 {
 	const struct admin_view *view = user;
@@ -110,6 +122,7 @@ static void on_request(struct evhttp_request *request, void *user)
 	write_calls(calls_usage(view->gateway->calls), out);
 	write_realms(view, out);
 	write_media(view->fastpath, out);
+	write_streams(view, out);
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type",
 			  "text/plain; version=0.0.4");
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Connection", "close");

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "bridge/settings.h"
+#include "call/end_plans.h"
 #include "call/view.h"
 
 static void set_count(json_t *object, const char *name, uint64_t count)
@@ -31,6 +32,9 @@ static json_t *list_counters(const struct admin_view *view)
 	EVENT_COUNTERS(SET_COUNTER)
 #define SET_H248_COUNTER(name, meaning) set_count(counters, #name, h248.name);
 	ASSOCIATION_COUNTERS(SET_H248_COUNTER)
+#define SET_STREAM_COUNTER(member, name, meaning) \
+	set_count(counters, #name, stream_thread_counters(view->streams)->member);
+	STREAM_COUNTERS(SET_STREAM_COUNTER)
 	set_count(counters, "commands", view->gateway->commands);
 	set_count(counters, "failed_commands", view->gateway->failed_commands);
 	set_count(counters, "notifications", view->gateway->notifications);
@@ -53,6 +57,7 @@ json_t *query_status(const struct admin_view *view)
 	set_count(status, "contexts", usage->contexts);
 	set_count(status, "terminations", usage->terminations);
 	set_count(status, "transcoded_streams", usage->transcoded_streams);
+	set_count(status, "tcp_connections", stream_thread_counters(view->streams)->connections);
 	set_count(status, "load_percent", gateway->overload.load_percent);
 	set_count(status, "reduction_percent", gateway->overload.reduction_percent);
 	json_object_set_new(status, "interfaces", list_interfaces(view->fastpath));
@@ -103,6 +108,17 @@ json_t *query_drops(const struct admin_view *view)
 	return drops;
 }
 
+static void describe_tcp(const struct stream *stream, json_t *object)
+{
+	const struct address_text peer = transport_address_text(&stream->connected_to);
+	const char *handling = stream_ends_tls(stream) ? "tls" : "state-aware";
+
+	json_object_set_new(object, "tcp", json_string(stream->end ? handling : "translated"));
+	if (stream->end)
+		json_object_set_new(object, "connection",
+				    json_string(stream->connected ? peer.text : "none"));
+}
+
 static json_t *describe_stream(const struct config *config, const struct context *context,
 			       const struct stream *stream)
 {
@@ -121,6 +137,8 @@ static json_t *describe_stream(const struct config *config, const struct context
 	set_count(object, "octets_sent", traffic->octets_sent);
 	set_count(object, "filtered", traffic->filtered);
 	set_count(object, "policed", traffic->policed);
+	if (stream_is_tcp(stream))
+		describe_tcp(stream, object);
 	return object;
 }
 

@@ -57,6 +57,13 @@ static const struct config_key dtls_keys[] = {
 	{ 0 },
 };
 
+static const struct config_key tcp_keys[] = {
+	{ CONFIG_NUMBER(config_tcp, max_streams, 10000, 1, 1000000) },
+	{ CONFIG_NUMBER(config_tcp, connect_timeout_s, 10, 1, 120) },
+	{ CONFIG_NUMBER(config_tcp, handshake_timeout_s, 30, 1, 300) },
+	{ 0 },
+};
+
 static const struct config_key ice_keys[] = {
 	{ CONFIG_KEY(config_ice, mode, config_read_choice), .choices = "lite, full",
 	  .fallback = "\"lite\"" },
@@ -82,6 +89,7 @@ const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, capacity, config_read_object), .members = capacity_keys,
 	  .fallback = "{}" },
 	{ CONFIG_KEY(config, dtls, config_read_object), .members = dtls_keys, .fallback = "{}" },
+	{ CONFIG_KEY(config, tcp, config_read_object), .members = tcp_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, ice, config_read_object), .members = ice_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, transcoding, config_read_object), .members = transcoding_keys,
 	  .fallback = "{}" },

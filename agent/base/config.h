@@ -127,6 +127,11 @@ struct config_dtls {
 	uint32_t handshake_timeout_s;
 };
 
+struct config_tcp {
+	uint32_t max_streams; /* that the stream thread handles */
+	uint32_t connect_timeout_s, handshake_timeout_s;
+};
+
 enum config_ice_mode {
 	CONFIG_ICE_LITE,
 	CONFIG_ICE_FULL,
@@ -147,6 +152,7 @@ struct config {
 	struct config_media media;
 	struct config_capacity capacity;
 	struct config_dtls dtls;
+	struct config_tcp tcp;
 	struct config_ice ice;
 	struct config_transcoding transcoding;
 	struct config_realm realms[CONFIG_MAX_REALMS];

@@ -6,6 +6,7 @@
 #include "base/hash.h"
 #include "base/schedule.h"
 #include "call/bridges.h"
+#include "call/end_plans.h"
 #include "call/leg_plans.h"
 #include "call/plan.h"
 #include "call/traffic.h"
@@ -30,6 +31,7 @@ struct calls {
 	const struct config *config;
 	struct flow_store store;
 	struct leg_store legs;
+	struct end_store ends;
 	struct ports *ports;
 	struct hash contexts, terminations;
 	struct schedule alarms;
@@ -44,7 +46,7 @@ struct calls {
 static const struct context NO_CONTEXT;
 
 struct calls *calls_open(const struct config *config, struct flow_store store,
-			 struct leg_store legs)
+			 struct leg_store legs, struct end_store ends)
 {
 	const size_t capacity = config->capacity.max_contexts;
 	struct calls *calls = calloc(1, sizeof(*calls));
@@ -54,6 +56,7 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 	calls->config = config;
 	calls->store = store;
 	calls->legs = legs;
+	calls->ends = ends;
 	TAILQ_INIT(&calls->by_age);
 	calls->ports = ports_open(config);
 	calls->draft = malloc(context_size(MAX_CONTEXT_STREAMS));
@@ -146,8 +149,21 @@ static void publish_legs(const struct calls *calls, const struct context *contex
 	}
 }
 
+static void publish_ends(const struct calls *calls, const struct context *context)
+{
+	struct end_plan plan;
+
+	for_each_stream(stream, context) {
+		if (!stream->end)
+			continue;
+		end_plan_make(calls->config, context, stream, &plan);
+		calls->ends.set(calls->ends.owner, &plan);
+	}
+}
+
 void calls_republish(struct calls *calls, const struct context *context)
 {
+	publish_ends(calls, context);
 	publish_legs(calls, context);
 	plan_context(calls->config, context, &calls->plan);
 	flow_table_apply(&calls->store, calls->plan.flows, calls->plan.count);
@@ -174,6 +190,7 @@ void calls_publish(struct calls *calls)
 
 void calls_collect(struct calls *calls, struct context *context)
 {
+	traffic_collect_ends(&calls->ends, context);
 	if (traffic_collect(calls->config, &calls->store, context) &&
 	    !(calls->unpublished && calls->unpublished->context == context))
 		calls_republish(calls, context);
@@ -274,6 +291,8 @@ static void release_difference(struct calls *calls, const struct context *leavin
 		const struct stream *kept =
 			context_find_stream(staying, stream->termination, stream->id);
 
+		if (used && stream->end && !(kept && kept->end))
+			calls->ends.remove(calls->ends.owner, end_key_of(leaving, stream));
 		if (stream->ports.port && !(kept && port_pair_equal(kept->ports, stream->ports))) {
 			if (used)
 				stop_stream(calls, leaving, stream);
@@ -293,6 +312,7 @@ static void account(struct calls *calls, struct call *call, int sign)
 	struct calls_usage *usage = &calls->usage;
 
 	usage->contexts += sign;
+	usage->ends += sign * ends_count(context);
 	usage->worker_ns_per_s[calls_worker(calls, context)] +=
 		sign * (int64_t)bridges_cost_ns_per_s(context);
 	for_each_stream(stream, context)

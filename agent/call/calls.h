@@ -19,11 +19,12 @@ struct calls_usage {
 	uint32_t terminations_by_interface_type[INTERFACE_TYPES];
 	uint64_t worker_ns_per_s[MAX_WORKERS]; /* what transcoding costs each */
 	uint32_t transcoded_streams;
+	uint32_t ends;
 	uint64_t realm_kbit_per_s[CONFIG_MAX_REALMS];
 };
 
 struct calls *calls_open(const struct config *config, struct flow_store store,
-			 struct leg_store legs);
+			 struct leg_store legs, struct end_store ends);
 void calls_close(struct calls *calls);
 
 const struct calls_usage *calls_usage(const struct calls *calls);

@@ -162,7 +162,7 @@ static bool adjoins(const struct context *context, const struct stream *from,
 	       topology_allows(&context->topology, from->id, from->termination, to->termination);
 }
 
-static bool gates_are_open(const struct stream *from, const struct stream *to)
+bool plan_gates_are_open(const struct stream *from, const struct stream *to)
 {
 	return from == to || (mode_receives(from->control.mode) && mode_sends(to->control.mode));
 }
@@ -172,9 +172,9 @@ bool plan_connects(const struct context *context, const struct stream *from,
 {
 	const struct component *far_end = &to->components[RTP];
 
-	return adjoins(context, from, to) && gates_are_open(from, to) &&
+	return adjoins(context, from, to) && plan_gates_are_open(from, to) &&
 	       (far_end->remote.port || far_end->latching.waiting || far_end->latching.learnt ||
-		to->uses_ice);
+		to->connected || to->uses_ice);
 }
 
 const struct stream *plan_exit(const struct context *context, const struct stream *from)
@@ -310,7 +310,7 @@ static enum drop_reason plan_departure(const struct config *config, const struct
 	if (is_bridged)
 		rule->flags |= RULE_SLOW_PATH;
 
-	if (!gates_are_open(stream, exit))
+	if (!plan_gates_are_open(stream, exit))
 		return DROP_GATE_CLOSED;
 	if (stream_relays_tcp(stream) != stream_relays_tcp(exit))
 		return DROP_WRONG_TRANSPORT;

@@ -20,6 +20,8 @@ struct source_filter {
 
 void plan_context(const struct config *config, const struct context *context, struct plan *plan);
 
+bool plan_gates_are_open(const struct stream *from, const struct stream *to);
+
 /* Whether what arrives on `from` is to leave by `to`. */
 bool plan_connects(const struct context *context, const struct stream *from,
 		   const struct stream *to);

@@ -1,5 +1,6 @@
 #include "call/traffic.h"
 
+#include "call/end_plans.h"
 #include "call/ports.h"
 #include "fastpath/flow_table.h"
 
@@ -61,6 +62,24 @@ bool traffic_collect(const struct config *config, const struct flow_store *store
 		}
 	}
 	return learnt;
+}
+
+void traffic_collect_ends(const struct end_store *store, struct context *context)
+{
+	for_each_stream(stream, context) {
+		struct traffic *traffic = &stream->traffic;
+		struct end_reading reading;
+
+		/* A text stream's packets are counted in its flows. */
+		if (!stream->end || stream->end == END_TEXT)
+			continue;
+		reading = store->read(store->owner, end_key_of(context, stream));
+		traffic->octets_received += reading.octets_received;
+		traffic->octets_sent += reading.octets_sent;
+		traffic->last_received_ms =
+			MAX(traffic->last_received_ms, reading.last_received_ms);
+		traffic->last_sent_ms = MAX(traffic->last_sent_ms, reading.last_sent_ms);
+	}
 }
 
 struct traffic traffic_of(const struct context *context, const struct termination *termination,

@@ -8,6 +8,7 @@
 /* True if a source was learnt, so that the context needs a new plan. */
 bool traffic_collect(const struct config *config, const struct flow_store *store,
 		     struct context *context);
+void traffic_collect_ends(const struct end_store *store, struct context *context);
 
 /* The sum over a termination's streams, or over one of them if `stream_id` is not 0. */
 struct traffic traffic_of(const struct context *context, const struct termination *termination,

@@ -2,10 +2,12 @@
 
 #include "base/clock.h"
 #include "call/bridges.h"
+#include "call/end_plans.h"
 #include "iq/alarms.h"
 #include "iq/allocation.h"
 #include "iq/audit.h"
 #include "iq/context_attributes.h"
+#include "iq/tcp.h"
 
 struct action {
 	struct gateway *gateway;
@@ -114,6 +116,9 @@ static bool check_whole(const struct command *command)
 	const bool modified_later = is_followed_by(command->node, H248_MODIFY);
 	const bool subtracted_later = is_followed_by(command->node, H248_SUBTRACT);
 
+	ends_choose(command->context);
+	if (!tcp_admit(command))
+		return false;
 	bridges_plan(calls_codecs(command->gateway->calls), command->context);
 	return command->node->token == H248_SUBTRACT || modified_later ||
 	       (context_check_connections(command, subtracted_later) &&

@@ -291,5 +291,5 @@ bool descriptions_apply(const struct command *command, const struct h248_node *p
 		add_to_reply(command, reply, H248_LOCAL, stream->local.sdp);
 	if (far.offered > 1 || far.trimmed)
 		add_to_reply(command, reply, H248_REMOTE, stream->remote.sdp);
-	return protection_settle(command, stream);
+	return tcp_check_stream(command, stream) && protection_settle(command, stream);
 }

@@ -2,6 +2,7 @@
 
 #include "call/bridges.h"
 #include "call/leg_plans.h"
+#include "iq/tcp.h"
 #include "sdp/attributes.h"
 #include "sdp/capabilities.h"
 
@@ -38,7 +39,7 @@ static bool is_listed(const char *const *list, struct span name)
 static bool carries_protocol(struct span protocol)
 {
 	return is_listed(PLAIN_PROTOCOLS, protocol) || is_listed(PROTECTED_PROTOCOLS, protocol) ||
-	       is_listed(OPAQUE_PROTOCOLS, protocol);
+	       is_listed(OPAQUE_PROTOCOLS, protocol) || tcp_is_protocol(protocol);
 }
 
 enum protocol_class formats_protocol_class(struct span protocol)
@@ -189,6 +190,8 @@ bool formats_check_relay(const struct command *command, const struct stream *fro
 	struct sdp in, out;
 	struct bridge_settings settings;
 
+	if (stream_is_tcp(from) || stream_is_tcp(to))
+		return tcp_check_relay(command, from, to);
 	if (description_parse(&from->local, &in) &&
 	    description_parse(to->remote.sdp ? &to->remote : &to->local, &out) &&
 	    !is_listed(OPAQUE_PROTOCOLS, in.protocol) &&

@@ -11,10 +11,7 @@
 /* Room for every call to fail at once, with some to spare for a small gateway. */
 #define MAX_OBSERVATIONS(config) ((config)->capacity.max_contexts + 1000)
 
-/* So that one peer cannot fill the queue. Failures are rare, and always get in. */
-#define MAX_STREAM_OBSERVATIONS 8
-
-static void observe(struct observed *parameter, const char *name, const char *value)
+void observation_set(struct observed *parameter, const char *name, const char *value)
 {
 	parameter->name = name;
 	snprintf(parameter->value, sizeof(parameter->value), "%s", value);
@@ -55,7 +52,7 @@ static bool take_ice(const struct ice_event *event, struct stream *stream,
 		       !stream->components[!event->component].consent_lost;
 	case ICE_PEER_REFLEXIVE:
 		observation->kind = EVENT_PEER_REFLEXIVE;
-		observe(observation->parameters, "can", event->candidate);
+		observation_set(observation->parameters, "can", event->candidate);
 		return stream->waiting_observations < MAX_STREAM_OBSERVATIONS / 2;
 	default:
 		observation->kind = EVENT_CHECK_RESULT;
@@ -74,12 +71,13 @@ static bool take_security(const struct leg_event *event, const char *name, struc
 	if (event->kind == LEG_SECURITY_FAILED) {
 		log_warning("%s stream %u: DTLS failed: %s", name, stream->id, reason);
 		observation->kind = EVENT_CAUSE;
-		observe(&observation->parameters[0], "Generalcause", "FP");
-		observe(&observation->parameters[1], "Failurecause", reason);
+		observation_set(&observation->parameters[0], "Generalcause", "FP");
+		observation_set(&observation->parameters[1], "Failurecause", reason);
 		return true;
 	}
 	observation->kind = event->kind == LEG_SECURED ? EVENT_TLS_ESTABLISHED : EVENT_TLS_RELEASED;
-	observe(observation->parameters, "Type", event->kind == LEG_SECURED ? "Est" : "Rel");
+	observation_set(observation->parameters, "Type",
+			event->kind == LEG_SECURED ? "Est" : "Rel");
 	return event->component == RTP && stream->waiting_observations < MAX_STREAM_OBSERVATIONS;
 }
 
@@ -102,6 +100,20 @@ static void enqueue(struct gateway *gateway, struct stream *stream,
 	stream->waiting_observations++;
 }
 
+void observations_add(struct gateway *gateway, const struct context *context, struct stream *stream,
+		      struct observation *observation)
+{
+	const struct termination *termination = &context->terminations[stream->termination];
+
+	if (!events_want(&termination->events, observation->kind, stream->id))
+		return;
+	observation->context_id = context->id;
+	observation->termination_number = termination->number;
+	observation->stream = stream->id;
+	enqueue(gateway, stream, observation);
+	notifier_wake(gateway->notifier);
+}
+
 struct observation *observations_take(struct observations *observations)
 {
 	struct observation *first = STAILQ_FIRST(&observations->queue);
@@ -118,8 +130,8 @@ static bool take_ecn_failure(const struct bridge_event *event, struct observatio
 	struct observed *ssrc = &observation->parameters[1];
 
 	observation->kind = EVENT_ECN_FAILURE;
-	observe(observation->parameters, "type",
-		event->kind == BRIDGE_EVENT_ECN_NOT_BEGUN ? "INIT" : "USE");
+	observation_set(observation->parameters, "type",
+			event->kind == BRIDGE_EVENT_ECN_NOT_BEGUN ? "INIT" : "USE");
 	ssrc->name = "ssrc";
 	snprintf(ssrc->value, sizeof(ssrc->value), "%u", event->ssrc);
 	return true;
@@ -142,7 +154,7 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 	struct context *context = calls_find(gateway->calls, event->context_id);
 	struct stream *stream =
 		context ? ports_find_stream(gateway->config, context, event->flow) : NULL;
-	struct observation observation = { .context_id = event->context_id };
+	struct observation observation = { 0 };
 	const struct termination *termination;
 	bool worth_telling;
 
@@ -153,8 +165,6 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 		return;
 	}
 	termination = &context->terminations[stream->termination];
-	observation.termination_number = termination->number;
-	observation.stream = stream->id;
 	if (event->kind == LEG_ICE) {
 		worth_telling = take_ice(&event->ice, stream, &observation);
 		if (event->ice.kind == ICE_PAIR_SELECTED || event->ice.kind == ICE_CONSENT_LOST)
@@ -164,8 +174,6 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 	} else {
 		worth_telling = take_security(event, termination->name, stream, &observation);
 	}
-	if (worth_telling && events_want(&termination->events, observation.kind, stream->id)) {
-		enqueue(gateway, stream, &observation);
-		notifier_wake(gateway->notifier);
-	}
+	if (worth_telling)
+		observations_add(gateway, context, stream, &observation);
 }

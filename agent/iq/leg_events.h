@@ -5,6 +5,9 @@
 
 #include "call/calls.h"
 
+/* So that one peer cannot fill the queue. A leg's failures are rare, and always get in. */
+#define MAX_STREAM_OBSERVATIONS 8
+
 /* An event that is yet to be notified, with at most two observed parameters. */
 struct observation {
 	uint32_t context_id;
@@ -27,6 +30,11 @@ struct observations {
 struct gateway;
 
 void leg_event_take(struct gateway *gateway, const struct leg_event *event);
+
+void observation_set(struct observed *parameter, const char *name, const char *value);
+/* Queues a copy, if the controller has asked for this kind of event. Fills in whose it is. */
+void observations_add(struct gateway *gateway, const struct context *context, struct stream *stream,
+		      struct observation *observation);
 
 /* Takes the oldest, which the caller frees, or returns NULL. */
 struct observation *observations_take(struct observations *observations);

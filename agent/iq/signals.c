@@ -1,5 +1,6 @@
 #include "iq/signals.h"
 
+#include "call/end_plans.h"
 #include "iq/events.h"
 
 struct signal {
@@ -26,10 +27,35 @@ static bool read_signal(const struct command *command, const struct h248_node *n
 }
 
 /* Each gives the order to a stream that can take it, and says whether it could. */
+static bool release_tcp(const struct signal *signal UNUSED, struct stream *stream)
+{
+	if (stream->end != END_SOCKET)
+		return false;
+	stream->orders.releases++;
+	stream->orders.connects = 0;
+	return true;
+}
+
+static bool establish_tcp(const struct signal *signal UNUSED, struct stream *stream)
+{
+	if (stream->end != END_SOCKET || stream_setup(stream) == SETUP_PASSIVE)
+		return false;
+	stream->orders.connects++;
+	return true;
+}
+
+static bool order_tls(const struct signal *signal, struct stream *stream)
+{
+	stream->orders.tls_client = signal->item->signal == SIGNAL_ESTABLISH_TLS;
+	return stream->orders.tls_client || release_tcp(signal, stream);
+}
+
 static bool order_dtls(const struct signal *signal, struct stream *stream)
 {
 	struct stream_orders *orders = &stream->orders;
 
+	if (stream_ends_tls(stream))
+		return order_tls(signal, stream);
 	if (!stream->uses_dtls)
 		return false;
 	if (signal->item->signal == SIGNAL_RELEASE_TLS) {
@@ -69,6 +95,8 @@ static const struct {
 } ORDERS[] = {
 	[SIGNAL_ESTABLISH_TLS] = { order_dtls, "a=fingerprint" },
 	[SIGNAL_RELEASE_TLS] = { order_dtls, "a=fingerprint" },
+	[SIGNAL_ESTABLISH_TCP] = { establish_tcp, "TCP and a=setup:active or actpass" },
+	[SIGNAL_RELEASE_TCP] = { release_tcp, "TCP and a=setup" },
 	[SIGNAL_CHECK] = { order_ice, "ICE in its Local" },
 	[SIGNAL_CHECK_MORE] = { order_ice, "ICE in its Local" },
 	[SIGNAL_TEST_CONSENT] = { order_ice, "ICE in its Local" },
@@ -92,6 +120,7 @@ bool signals_apply(const struct command *command, const struct h248_node *signal
 	struct context *context = command->context;
 	enum latch_order orders[MAX_CONTEXT_STREAMS];
 
+	ends_choose(context);
 	/* The new descriptor stops a latch that it does not list. */
 	for (size_t i = 0; i < ARRAY_SIZE(orders); i++)
 		orders[i] = LATCH_ORDER_CANCEL;

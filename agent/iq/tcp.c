@@ -1,5 +1,9 @@
 #include "iq/tcp.h"
 
+#include "call/end_plans.h"
+#include "call/leg_plans.h"
+#include "iq/allocation.h"
+
 static const struct protocol {
 	const char *name;
 	bool names_tls;
@@ -53,4 +57,79 @@ struct tcp_description tcp_describe(const struct sdp *sdp)
 		.setup = read_setup(sdp_find_attribute(sdp, "setup", NULL)),
 		.application = protocol->application,
 	};
+}
+
+static bool check_description(const struct command *command, const struct stream *stream,
+			      const struct description *description)
+{
+	struct fingerprints fingerprints;
+	const struct sdp_attribute *setup;
+	struct sdp sdp;
+
+	if (!description_parse(description, &sdp))
+		return true;
+	if (!description->tcp.in_use)
+		return (description == &stream->remote && span_is(sdp.protocol, "-")) ||
+		       command_refuse(command, H248_ERROR_VALUE,
+				      "protocol %.*s: Local and Remote must both be TCP",
+				      SPAN_ARGS(sdp.protocol));
+	if ((setup = sdp_find_attribute(&sdp, "setup", NULL)) && !description->tcp.setup)
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "a=setup:%.*s: expected active, passive, actpass or holdconn",
+				      SPAN_ARGS(setup->value));
+	if (description->has_ice)
+		return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED,
+				      "ICE is not supported with protocol %.*s",
+				      SPAN_ARGS(sdp.protocol));
+	if (description->tcp.has_fingerprint && !stream_ends_tls(stream))
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "a=fingerprint does not go with protocol %.*s; use TCP/TLS",
+				      SPAN_ARGS(sdp.protocol));
+	return description == &stream->local ||
+	       fingerprints_read(&sdp, &fingerprints, command->failure);
+}
+
+bool tcp_check_stream(const struct command *command, const struct stream *stream)
+{
+	const enum role role = command->config->h248.role;
+
+	if (!stream->local.tcp.in_use && !stream->remote.tcp.in_use)
+		return true;
+	if (role == ROLE_MN)
+		return command_refuse(command, H248_ERROR_VALUE, "TCP is not in this profile");
+	if (role != ROLE_IQ && stream_ends_tls(stream))
+		return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED,
+				      "media security is not in this profile");
+	return check_description(command, stream, &stream->local) &&
+	       check_description(command, stream, &stream->remote);
+}
+
+bool tcp_check_relay(const struct command *command, const struct stream *from,
+		     const struct stream *to)
+{
+	if (stream_is_tcp(from) != stream_is_tcp(to) && !(from->end && to->end))
+		return command_refuse(
+			command, H248_ERROR_VALUE,
+			"stream %u: TCP on one side needs TCP or a data channel on the other",
+			from->id);
+	if (stream_passes_tls(from) != stream_passes_tls(to))
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "stream %u: TLS on one side only needs a=fingerprint",
+				      from->id);
+	return true;
+}
+
+bool tcp_admit(const struct command *command)
+{
+	const struct calls *calls = command->gateway->calls;
+	const struct context *stored = calls_find(calls, command->context->id);
+	const uint32_t held = stored ? ends_count(stored) : 0,
+		       wanted = ends_count(command->context);
+	const uint32_t limit = command->config->tcp.max_streams;
+
+	return wanted <= held ||
+	       allocation_fits(command, calls_usage(calls)->ends - held + wanted, limit) ||
+	       command_refuse(command, H248_ERROR_NO_RESOURCES,
+			      "no room for another state-aware stream; tcp.max_streams is %u",
+			      limit);
 }

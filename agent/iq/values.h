@@ -46,7 +46,7 @@ struct realms_setting {
 	bool listed[CONFIG_MAX_REALMS];
 };
 
-extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP,
+extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP, LINKS,
 	REALM; /* struct setting */
 extern const struct value_type MASK, PORT_RANGE, COUNT, REALM_LIST;
 

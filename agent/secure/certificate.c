@@ -20,7 +20,7 @@ enum {
 #define GROUPS "X25519:P-256:P-384"
 
 struct certificate {
-	SSL_CTX *context;
+	SSL_CTX *context, *tls_context;
 	BIO_METHOD *transport;
 	struct config_dtls config;
 };
@@ -85,16 +85,15 @@ static bool load(SSL_CTX *context, const struct config_dtls *config, struct fail
 	return true;
 }
 
-static bool set_policy(SSL_CTX *context, struct failure *failure)
+static bool set_policy(SSL_CTX *context, int oldest_version, struct failure *failure)
 {
-	if (!context || !SSL_CTX_set_min_proto_version(context, DTLS1_2_VERSION) ||
+	if (!context || !SSL_CTX_set_min_proto_version(context, oldest_version) ||
 	    !SSL_CTX_set_cipher_list(context, CIPHERS) ||
 	    !SSL_CTX_set1_groups_list(context, GROUPS))
-		return fail(failure, "cannot set up DTLS: %s", openssl_reason());
+		return fail(failure, "cannot set up TLS: %s", openssl_reason());
 	SSL_CTX_set_security_level(context, SECURITY_LEVEL);
 	SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |
 					     SSL_OP_NO_QUERY_MTU | SSL_OP_CIPHER_SERVER_PREFERENCE);
-	SSL_CTX_set_cert_verify_callback(context, dtls_verify_peer, NULL);
 	SSL_CTX_set_mode(context, SSL_MODE_NO_AUTO_CHAIN);
 	/* A resumed session would show no certificate to check. */
 	SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
@@ -111,11 +110,42 @@ static bool set_up(struct certificate *certificate, struct failure *failure)
 	certificate->transport = dtls_new_transport();
 	if (certificate->transport)
 		certificate->context = SSL_CTX_new(DTLS_method());
-	if (!set_policy(certificate->context, failure))
+	if (!set_policy(certificate->context, DTLS1_2_VERSION, failure))
 		return false;
+	SSL_CTX_set_cert_verify_callback(certificate->context, dtls_verify_peer, NULL);
 	if (config->certificate[0] || config->private_key[0])
 		return load(certificate->context, config, failure);
 	return generate(certificate->context, failure);
+}
+
+static int verify_tls_peer(X509_STORE_CTX *store, void *user UNUSED)
+{
+	const SSL *tls = X509_STORE_CTX_get_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx());
+
+	if (fingerprints_match(SSL_get_app_data(tls), X509_STORE_CTX_get0_cert(store)))
+		return true;
+	X509_STORE_CTX_set_error(store, X509_V_ERR_CERT_REJECTED);
+	return false;
+}
+
+static bool set_up_tls(struct certificate *certificate, struct failure *failure)
+{
+	SSL_CTX *context = certificate->tls_context = SSL_CTX_new(TLS_method());
+
+	if (!set_policy(context, TLS1_2_VERSION, failure))
+		return false;
+	SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+	SSL_CTX_set_cert_verify_callback(context, verify_tls_peer, NULL);
+	SSL_CTX_set_num_tickets(context, 0);
+	SSL_CTX_set_read_ahead(context, true);
+	/* MSRP and BFCP frame their messages, so a FIN without close_notify hides no cut. */
+	SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF);
+	SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE |
+					  SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
+					  SSL_MODE_RELEASE_BUFFERS);
+	return SSL_CTX_use_cert_and_key(context, SSL_CTX_get0_certificate(certificate->context),
+					SSL_CTX_get0_privatekey(certificate->context), NULL, 1) ||
+	       fail(failure, "cannot set up TLS: %s", openssl_reason());
 }
 
 struct certificate *certificate_open(const struct config_dtls *config, struct failure *failure)
@@ -127,7 +157,7 @@ struct certificate *certificate_open(const struct config_dtls *config, struct fa
 		return NULL;
 	}
 	certificate->config = *config;
-	if (set_up(certificate, failure))
+	if (set_up(certificate, failure) && set_up_tls(certificate, failure))
 		return certificate;
 	certificate_close(certificate);
 	return NULL;
@@ -138,6 +168,7 @@ void certificate_close(struct certificate *certificate)
 	if (!certificate)
 		return;
 	SSL_CTX_free(certificate->context);
+	SSL_CTX_free(certificate->tls_context);
 	BIO_meth_free(certificate->transport);
 	free(certificate);
 }
@@ -146,6 +177,22 @@ bool certificate_print_fingerprint(const struct certificate *certificate,
 				   enum fingerprint_hash hash, struct buffer *out)
 {
 	return fingerprint_print(SSL_CTX_get0_certificate(certificate->context), hash, out);
+}
+
+SSL *certificate_new_tls(const struct certificate *certificate, bool as_client,
+			 const struct fingerprints *peer)
+{
+	SSL *tls = SSL_new(certificate->tls_context);
+
+	if (!tls || !SSL_set_app_data(tls, peer)) {
+		SSL_free(tls);
+		return NULL;
+	}
+	if (as_client)
+		SSL_set_connect_state(tls);
+	else
+		SSL_set_accept_state(tls);
+	return tls;
 }
 
 SSL_CTX *certificate_dtls_context(const struct certificate *certificate)

@@ -1,5 +1,5 @@
 /*
- * The gateway's certificate and private key, with the DTLS policy that goes with them. It does not
+ * The gateway's certificate and private key, with the TLS policy that goes with them. It does not
  * change once open, so every thread may use it. It must outlive the legs that were given it.
  */
 #pragma once
@@ -15,6 +15,10 @@ void certificate_close(struct certificate *certificate);
 
 bool certificate_print_fingerprint(const struct certificate *certificate,
 				   enum fingerprint_hash hash, struct buffer *out);
+
+/* A session over TCP that accepts only a peer with one of these fingerprints, or NULL. */
+struct ssl_st *certificate_new_tls(const struct certificate *certificate, bool as_client,
+				   const struct fingerprints *peer);
 
 struct ssl_ctx_st *certificate_dtls_context(const struct certificate *certificate);
 const struct bio_method_st *certificate_dtls_transport(const struct certificate *certificate);

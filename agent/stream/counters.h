@@ -4,10 +4,18 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
+/* The member, the name that operators see, and the meaning. */
+#define STREAM_COUNTERS(X)                                                                        \
+	X(accepted, tcp_accepted, "TCP connections accepted")                                     \
+	X(connected, tcp_connected, "TCP connections that the gateway made")                      \
+	X(refused, tcp_refused, "TCP connections reset: filtered, or one too many for a stream")  \
+	X(tls_sessions, tls_sessions, "TLS handshakes that succeeded")                            \
+	X(tls_failures, tls_failures, "TLS handshakes and sessions that failed")                  \
+	X(failures, stream_failures, "other connections that failed, or carried broken messages") \
+	X(octets, stream_octets, "payload that the stream thread passed on")
+
 struct stream_counters {
 	_Atomic uint64_t connections; /* open now, in any state */
-	_Atomic uint64_t accepted, connected, refused;
-	_Atomic uint64_t tls_sessions;
-	_Atomic uint64_t failures, tls_failures;
-	_Atomic uint64_t octets; /* of payload, from one end to another */
+#define DECLARE_STREAM_COUNTER(member, name, meaning) _Atomic uint64_t member;
+	STREAM_COUNTERS(DECLARE_STREAM_COUNTER)
 };

@@ -38,7 +38,7 @@ enum end_closing {
 
 struct end;
 
-/* Any of these may call the functions below: those never call back into the calling end. */
+/* Of the functions below, only end_carry() calls into a type at once: the exit's write(). */
 struct end_type {
 	size_t size; /* of the type's struct, which begins with its struct end and starts zeroed */
 	bool (*open)(struct end *end);
@@ -75,7 +75,8 @@ struct end {
 	struct end_file *file;
 	struct event *wake;
 	struct hash_entry by_context;
-	bool wants_exit_connected;
+	const char *fault; /* that the converter found in `input` */
+	bool converter_has_more, wants_exit_connected;
 };
 
 /* How much more the type may read now. */

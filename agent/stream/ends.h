@@ -54,6 +54,11 @@ struct end_plan {
 	};
 };
 
+static inline bool end_plans_equal(const struct end_plan *a, const struct end_plan *b)
+{
+	return !memcmp((const uint8_t *)a, (const uint8_t *)b, sizeof(*a));
+}
+
 enum end_event_kind {
 	END_CONNECTED,
 	END_RELEASED,
@@ -81,8 +86,6 @@ struct end_store {
 	/* Makes the end or changes it. The same plan again changes nothing. */
 	void (*set)(void *owner, const struct end_plan *plan);
 	void (*remove)(void *owner, uint64_t key);
-	/* Lets the orders so far take effect together. */
-	void (*send)(void *owner);
 	struct end_reading (*read)(void *owner, uint64_t key);
 	void *owner;
 };

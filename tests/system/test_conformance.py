@@ -41,10 +41,10 @@ def test_no_spelling_is_confirmed_here_that_the_package_table_doubts():
 
 
 def test_packages_and_protocols_that_are_not_supported_are_refused(controller, gateway):
-    packages = ("tcpbcc/bceb", "seplink/linktopo", "mgbalg/ptbalg",
+    packages = ("mgbalg/ptbalg",
                 "mgroup/stragg", "sctpbcc/sctpid")
     events = ("sctpreset/detreset",)
-    protocols = ("TCP", "TCP/TLS", "TCP/MSRP")
+    protocols = ("TCP/WSS/MSRP", "SCTP")
     attributes = ("sctp-port:5000", "max-message-size:1000", "dcmap:0", "dcsa:0 sendrecv")
     for code, actions in {
         440: [add_local(f"{name}=1") for name in packages]

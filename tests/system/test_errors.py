@@ -44,7 +44,7 @@ BAD_DESCRIPTORS = {
     "policing_without_a_rate": (control("tman/pol=ON"), 472, "tman/sdr"),
     "rate_without_a_burst_size": (control("tman/pol=ON", "tman/sdr=1000"), 472, "tman/mbs"),
     "foreign_address": (described(address="192.0.2.9"), 449, "192.0.2.9"),
-    "tcp": (described(media="message {port} TCP/MSRP *"), 449, "tcp/msrp"),
+    "tcp": (described(media="message {port} TCP/WSS/MSRP *"), 449, "tcp/wss/msrp"),
     "unknown_media": (described(media="smell {port} RTP/AVP 8"), 515, "smell"),
     "sdes": (described(media="audio {port} RTP/SAVP 8",
                        lines=[f"a=crypto:1 F8_128_HMAC_SHA1_80 {KEY}"]), 449, "crypto"),

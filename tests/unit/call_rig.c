@@ -61,7 +61,8 @@ void call_rig_open(struct call_rig *rig, unsigned int pairs)
 		.show_stream = show_stream,
 		.owner = rig,
 	};
-	rig->calls = calls_open(rig->config, rig->store, (struct leg_store){ 0 });
+	rig->calls = calls_open(rig->config, rig->store, (struct leg_store){ 0 },
+				(struct end_store){ 0 });
 	cr_assert(rig->calls);
 }
 

@@ -1,0 +1,126 @@
+#include "call/end_plans.h"
+
+#include "call/leg_plans.h"
+#include "call/plan.h"
+
+static bool names_tls(const struct stream *stream)
+{
+	return stream->local.tcp.names_tls || stream->remote.tcp.names_tls;
+}
+
+bool stream_ends_tls(const struct stream *stream)
+{
+	return names_tls(stream) &&
+	       (stream->local.tcp.has_fingerprint || stream->remote.tcp.has_fingerprint);
+}
+
+bool stream_passes_tls(const struct stream *stream)
+{
+	return names_tls(stream) && !stream_ends_tls(stream);
+}
+
+/* RFC 4145 4.1. Local states the gateway's part, and Remote that of the far end. */
+enum setup stream_setup(const struct stream *stream)
+{
+	const enum setup ours = stream->local.tcp.setup, theirs = stream->remote.tcp.setup;
+
+	if (ours != SETUP_ABSENT && ours != SETUP_ACTPASS)
+		return ours;
+	if (theirs == SETUP_ACTIVE)
+		return SETUP_PASSIVE;
+	if (theirs == SETUP_PASSIVE)
+		return SETUP_ACTIVE;
+	return theirs == SETUP_HOLDCONN ? SETUP_HOLDCONN : SETUP_ACTPASS;
+}
+
+static bool can_be_socket(const struct stream *stream)
+{
+	return stream->ports.port && stream_is_tcp(stream);
+}
+
+/* A stream stays state-aware, since XDP could not take over its connection. */
+static bool is_state_aware(const struct stream *stream)
+{
+	return stream->end == END_SOCKET || stream->local.tcp.setup || stream->remote.tcp.setup ||
+	       stream_ends_tls(stream) || stream->control.block_tcp.value ||
+	       stream->control.link_tcp.value;
+}
+
+static enum end_kind kind_of(const struct stream *stream)
+{
+	if (can_be_socket(stream) && is_state_aware(stream))
+		return END_SOCKET;
+	return END_NONE;
+}
+
+void ends_choose(struct context *draft)
+{
+	for_each_stream(stream, draft)
+		stream->end = kind_of(stream);
+	for_each_stream(stream, draft) {
+		for_each_stream(other, draft) {
+			if (other->end && other->id == stream->id && can_be_socket(stream))
+				stream->end = END_SOCKET;
+		}
+		stream->connected &= stream->end != END_NONE;
+	}
+}
+
+uint32_t ends_count(const struct context *context)
+{
+	uint32_t count = 0;
+
+	for_each_stream(stream, context)
+		count += stream->end != END_NONE;
+	return count;
+}
+
+static void plan_socket(const struct config *config, const struct stream *stream,
+			struct socket_plan *plan)
+{
+	const struct transport_address *remote = &stream->components[RTP].remote;
+	const struct source_filter filter = plan_filter(stream, RTP);
+	const enum setup setup = stream_setup(stream);
+	const int dscp = plan_marking(config, stream);
+	struct failure ignored;
+	struct sdp sdp;
+
+	plan->address = stream->ports.address;
+	plan->port = stream->ports.port;
+	plan->remote.ip = remote->ip;
+	plan->remote.port = remote->port;
+	plan->sources.ip = filter.prefix.ip;
+	plan->sources.bits = filter.prefix.bits;
+	plan->source_port_low = filter.port_low;
+	plan->source_port_high = filter.port_high;
+	plan->dscp = dscp == PLAN_COPY_DSCP ? 0 : dscp;
+	plan->may_accept = (setup == SETUP_PASSIVE || setup == SETUP_ACTPASS) &&
+			   !stream->control.block_tcp.value;
+	plan->may_connect = setup == SETUP_ACTIVE || setup == SETUP_ACTPASS;
+	plan->connects_exit = stream->control.link_tcp.value;
+	plan->connects = stream->orders.connects;
+	plan->releases = stream->orders.releases;
+	plan->uses_tls = stream_ends_tls(stream);
+	plan->tls_client = stream->orders.tls_client;
+	plan->tls_blocked = stream->control.block_tls.value;
+	if (plan->uses_tls && description_parse(&stream->remote, &sdp))
+		fingerprints_read(&sdp, &plan->peer, &ignored);
+}
+
+void end_plan_make(const struct config *config, const struct context *context,
+		   const struct stream *stream, struct end_plan *plan)
+{
+	const struct stream *exit = plan_exit(context, stream);
+
+	memset(plan, 0, sizeof(*plan));
+	plan->key = end_key_of(context, stream);
+	plan->context_id = context->id;
+	plan->kind = stream->end;
+	if (exit && exit->end) {
+		plan->exit_key = end_key_of(context, exit);
+		plan->gate_open = plan_gates_are_open(stream, exit) &&
+				  stream_passes_tls(stream) == stream_passes_tls(exit);
+	}
+	if (stream->end == END_SOCKET)
+		plan_socket(config, stream, &plan->socket);
+}

@@ -1,0 +1,231 @@
+#include "stream/end.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "stream/end_exchange.h"
+
+static struct end *end_of(struct hash_entry *entry)
+{
+	return entry ? container_of(entry, struct end, by_context) : NULL;
+}
+
+/* All ends of the same context, `member` too. */
+#define for_each_sibling(sibling, member)                                                 \
+	for (struct end *sibling =                                                        \
+		     end_of(hash_find(&(member)->host->ends, (member)->plan.context_id)); \
+	     sibling; sibling = end_of(hash_find_next(&sibling->by_context)))
+
+static void wake(struct end *end)
+{
+	event_active(end->wake, EV_READ, 0);
+}
+
+void end_report(struct end *end, struct end_event event)
+{
+	event.key = end->plan.key;
+	end_exchange_report(end->host->exchange, &event);
+}
+
+static void deliver(struct end *exit, struct evbuffer *data, bool ends_message)
+{
+	const size_t length = evbuffer_get_length(data);
+
+	if (!length)
+		return;
+	exit->file->octets_sent += length;
+	exit->file->last_sent_ms = clock_now_ms();
+	exit->host->counters->octets += length;
+	exit->type->write(exit, data, length, ends_message);
+}
+
+static void convert(struct end *end, struct end *exit)
+{
+	struct evbuffer *converted = end->host->converted;
+	struct converter *opposite = exit->exit == end && exit != end ? end->converter : NULL;
+	enum converter_result result;
+
+	do {
+		result = converter_run(exit->converter, opposite, end->input, converted);
+		deliver(exit, converted, result == CONVERTER_MESSAGE);
+	} while (result == CONVERTER_MESSAGE && exit->type->has_room(exit));
+	end->converter_has_more = result == CONVERTER_MESSAGE;
+	if (result == CONVERTER_FAULT) {
+		end->fault = converter_fault(exit->converter);
+		wake(end);
+	}
+}
+
+static bool holds_payload(const struct end *end)
+{
+	return evbuffer_get_length(end->input) || end->converter_has_more;
+}
+
+static void pass_payload(struct end *end)
+{
+	struct end *exit = end->exit;
+
+	if (!holds_payload(end) || end->fault || !exit || !end->plan.gate_open ||
+	    !exit->type->has_room(exit))
+		return;
+	if (exit->plan.converter.protocol == CONVERTER_NONE) {
+		end->converter_has_more = false;
+		deliver(exit, end->input, end->input_ends_message);
+	} else if (exit->converter || (exit->converter = converter_new(&exit->plan.converter))) {
+		convert(end, exit);
+	} else {
+		end->fault = "out of memory";
+		wake(end);
+	}
+}
+
+/* In an access transfer the old leg may close, and that is no news for an end that has moved on. */
+static struct end *partner(const struct end *end)
+{
+	return end->exit && (!end->exit->exit || end->exit->exit == end) ? end->exit : NULL;
+}
+
+static void pass_close(struct end *end)
+{
+	const enum end_closing closing = end->closing;
+	struct end *exit = partner(end);
+
+	if (!closing || holds_payload(end))
+		return;
+	end->closing = CLOSING_NONE;
+	if (exit)
+		exit->type->finish(exit, closing);
+	else if (closing == CLOSING_HALF)
+		end->type->finish(end, CLOSING_WHOLE);
+}
+
+static void on_wake(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
+{
+	struct end *end = user;
+
+	if (end->wants_exit_connected && end->exit) {
+		end->wants_exit_connected = false;
+		if (end->exit->type->connect)
+			end->exit->type->connect(end->exit);
+	}
+	pass_payload(end);
+	if (end->fault) {
+		end_report(end, (struct end_event){ .kind = END_FAILED, .reason = end->fault });
+		end->host->counters->failures++;
+		end_discard_input(end);
+		end->type->abort(end);
+	}
+	pass_close(end);
+	end->type->resume(end);
+}
+
+void end_carry(struct end *end, size_t received)
+{
+	if (received) {
+		end->file->octets_received += received;
+		end->file->last_received_ms = clock_now_ms();
+	}
+	pass_payload(end);
+}
+
+void end_close_input(struct end *end, enum end_closing closing)
+{
+	end->closing = MAX(end->closing, closing);
+	wake(end);
+}
+
+static void drop_converter(struct end *end)
+{
+	if (end->converter)
+		converter_free(end->converter);
+	end->converter = NULL;
+}
+
+void end_discard_input(struct end *end)
+{
+	evbuffer_drain(end->input, evbuffer_get_length(end->input));
+	end->closing = CLOSING_NONE;
+	end->fault = NULL;
+	end->converter_has_more = end->wants_exit_connected = false;
+	if (partner(end))
+		drop_converter(end->exit);
+}
+
+void end_has_drained(struct end *end)
+{
+	for_each_sibling(sibling, end)
+	{
+		if (sibling->exit == end && holds_payload(sibling))
+			wake(sibling);
+	}
+}
+
+void end_connect_exit(struct end *end)
+{
+	end->wants_exit_connected = true;
+	wake(end);
+}
+
+static void find_exits(struct end *member)
+{
+	for_each_sibling(end, member)
+	{
+		end->exit = NULL;
+		for_each_sibling(other, member)
+		{
+			if (other->plan.key == end->plan.exit_key)
+				end->exit = other;
+		}
+		wake(end);
+	}
+}
+
+void end_follow(struct end *end, const struct end_plan *plan)
+{
+	const struct end_plan previous = end->plan;
+
+	end->plan = *plan;
+	if (plan->converter.protocol != previous.converter.protocol)
+		drop_converter(end);
+	else if (end->converter)
+		converter_replan(end->converter, &plan->converter);
+	find_exits(end);
+	end->type->follow(end, &previous);
+}
+
+struct end *end_open(struct end_host *host, const struct end_type *type, struct end_file *file,
+		     const struct end_plan *plan)
+{
+	struct end *end = calloc(1, type->size);
+
+	if (!end)
+		return NULL;
+	*end = (struct end){ .type = type, .host = host, .plan = *plan, .file = file };
+	hash_add(&host->ends, &end->by_context, plan->context_id);
+	end->input = evbuffer_new();
+	end->wake = event_new(host->base, -1, 0, on_wake, end);
+	if (!end->input || !end->wake || !type->open(end)) {
+		end_close(end);
+		return NULL;
+	}
+	find_exits(end);
+	type->follow(end, &(struct end_plan){ 0 });
+	return end;
+}
+
+void end_close(struct end *end)
+{
+	end->type->close(end);
+	hash_remove(&end->host->ends, &end->by_context);
+	for_each_sibling(sibling, end)
+	{
+		if (sibling->exit == end)
+			sibling->exit = NULL;
+	}
+	drop_converter(end);
+	if (end->wake)
+		event_free(end->wake);
+	if (end->input)
+		evbuffer_free(end->input);
+	free(end);
+}

@@ -1,0 +1,168 @@
+#include "stream/end_exchange.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "stream/tcp_socket.h"
+
+enum {
+	MAX_WAITING_EVENTS = 100000
+};
+
+struct event_letter {
+	struct letter letter;
+	struct end_event event;
+};
+
+/* Stands in for a plan, so that removing needs no memory. */
+static const struct end_plan REMOVAL;
+
+bool end_exchange_open(struct end_exchange *exchange, const struct config *config)
+{
+	const bool has_orders = mailbox_open(&exchange->orders);
+
+	exchange->config = config;
+	return mailbox_open(&exchange->events) && has_orders &&
+	       hash_init(&exchange->files, config->tcp.max_streams);
+}
+
+void end_exchange_close(struct end_exchange *exchange)
+{
+	for_each_letter(letter, &exchange->events)
+		free(container_of(letter, struct event_letter, letter));
+	mailbox_close(&exchange->orders);
+	mailbox_close(&exchange->events);
+	hash_destroy(&exchange->files);
+}
+
+static struct end_file *find_file(const struct end_exchange *exchange, uint64_t key)
+{
+	struct hash_entry *entry = hash_find(&exchange->files, key);
+
+	return entry ? container_of(entry, struct end_file, by_key) : NULL;
+}
+
+static struct end_file *open_file(struct end_exchange *exchange, const struct end_plan *plan)
+{
+	const struct socket_plan *socket = &plan->socket;
+	struct end_file *file = calloc(1, sizeof(*file));
+
+	if (!file)
+		return NULL;
+	file->listener = -1;
+	if (plan->kind == END_SOCKET) {
+		file->listener = tcp_listen(exchange->config, socket->address, socket->port,
+					    socket->dscp, socket->may_accept);
+		file->listener_address = socket->address;
+		file->listener_port = socket->port;
+	}
+	hash_add(&exchange->files, &file->by_key, plan->key);
+	return file;
+}
+
+static void post(struct end_exchange *exchange, struct end_file *file, struct end_plan *order)
+{
+	struct end_plan *outdated = atomic_exchange(&file->order, order);
+
+	if (outdated)
+		free(outdated);
+	else
+		mailbox_post(&exchange->orders, &file->letter);
+}
+
+static void set_end(void *owner, const struct end_plan *plan)
+{
+	struct end_exchange *exchange = owner;
+	struct end_file *file = find_file(exchange, plan->key) ?: open_file(exchange, plan);
+	struct end_plan *order;
+
+	if (file && end_plans_equal(&file->latest, plan))
+		return;
+	if (!file || !(order = malloc(sizeof(*order)))) {
+		log_error("context %u: out of memory for a stream's order", plan->context_id);
+		return;
+	}
+	memcpy(&file->latest, plan, sizeof(*plan));
+	post(exchange, file, memcpy(order, plan, sizeof(*plan)));
+}
+
+static void remove_end(void *owner, uint64_t key)
+{
+	struct end_exchange *exchange = owner;
+	struct end_file *file = find_file(exchange, key);
+
+	if (!file)
+		return;
+	hash_remove(&exchange->files, &file->by_key);
+	post(exchange, file, (struct end_plan *)&REMOVAL);
+}
+
+static struct end_reading read_end(void *owner, uint64_t key)
+{
+	struct end_file *file = find_file(owner, key);
+
+	if (!file)
+		return (struct end_reading){ 0 };
+	return (struct end_reading){
+		.octets_received = atomic_exchange(&file->octets_received, 0),
+		.octets_sent = atomic_exchange(&file->octets_sent, 0),
+		.last_received_ms = file->last_received_ms,
+		.last_sent_ms = file->last_sent_ms,
+	};
+}
+
+struct end_store end_exchange_store(struct end_exchange *exchange)
+{
+	return (struct end_store){ set_end, remove_end, read_end, exchange };
+}
+
+void end_exchange_take_events(struct end_exchange *exchange,
+			      void (*take)(void *user, const struct end_event *event), void *user)
+{
+	mailbox_silence(&exchange->events);
+	for_each_letter(letter, &exchange->events) {
+		struct event_letter *posted = container_of(letter, struct event_letter, letter);
+
+		exchange->waiting_events--;
+		take(user, &posted->event);
+		free(posted);
+	}
+}
+
+void end_exchange_take_orders(struct end_exchange *exchange,
+			      void (*follow)(void *user, struct end_file *file,
+					     const struct end_plan *plan),
+			      void *user)
+{
+	mailbox_silence(&exchange->orders);
+	for_each_letter(letter, &exchange->orders) {
+		struct end_file *file = container_of(letter, struct end_file, letter);
+		struct end_plan *order = atomic_exchange(&file->order, NULL);
+
+		if (order != &REMOVAL) {
+			follow(user, file, order);
+			free(order);
+			continue;
+		}
+		follow(user, file, NULL);
+		if (file->listener >= 0)
+			close(file->listener);
+		free(file);
+	}
+}
+
+void end_exchange_report(struct end_exchange *exchange, const struct end_event *event)
+{
+	struct event_letter *posted = NULL;
+
+	if (exchange->waiting_events < MAX_WAITING_EVENTS)
+		posted = malloc(sizeof(*posted));
+	if (!posted) {
+		log_warning("an event of a stream is lost, as too many wait");
+		return;
+	}
+	posted->event = *event;
+	exchange->waiting_events++;
+	mailbox_post(&exchange->events, &posted->letter);
+}
