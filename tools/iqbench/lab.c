@@ -225,6 +225,28 @@ bool lab_attach_pass(struct lab *lab, struct failure *failure)
 	return attach(lab, LAB_ACCESS, lab->programs->progs.pass, failure);
 }
 
+bool lab_add_peers(const struct lab *lab, struct failure *failure)
+{
+	char text[SCRIPT_SIZE];
+	struct buffer script = BUFFER_ON(text);
+
+	buffer_printf(&script,
+		      "address add " LAB_ACCESS_NETWORK LAB_PEER_HOST "/24 dev %s\n"
+		      "address add " LAB_CORE_NETWORK LAB_PEER_HOST "/24 dev %s\n",
+		      lab->names[LAB_PHONE], lab->names[LAB_SINK]);
+	return enter(lab->outside, failure) && run_ip(&script, failure) &&
+	       enter(lab->gateway, failure);
+}
+
+bool lab_open_peer_socket(const struct lab *lab, int *file, struct failure *failure)
+{
+	if (!enter(lab->outside, failure))
+		return false;
+	*file = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	return enter(lab->gateway, failure) &&
+	       (*file >= 0 || fail(failure, "cannot open a TCP socket: %s", strerror(errno)));
+}
+
 /* A sysfs shows the devices of the namespace that mounted it. */
 static bool make_threaded(const char *device, struct failure *failure)
 {

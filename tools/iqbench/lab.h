@@ -72,6 +72,10 @@ struct ether_addr lab_mac_address(enum lab_device device);
 bool lab_attach_bare_redirect(struct lab *lab, struct failure *failure);
 bool lab_attach_pass(struct lab *lab, struct failure *failure);
 
+/* For a relay of byte streams: gives the outside its addresses, and makes a TCP socket there. */
+bool lab_add_peers(const struct lab *lab, struct failure *failure);
+bool lab_open_peer_socket(const struct lab *lab, int *file, struct failure *failure);
+
 /* Once `access` has a program: starts the NAPI threads. */
 bool lab_start_threads(struct lab *lab, struct failure *failure);
 

@@ -7,6 +7,7 @@
 #include "process.h"
 #include "report.h"
 #include "transcoding.h"
+#include "transfers.h"
 
 enum {
 	TARGET_FLOWS = 4000, /* the targets are stated for this many */
@@ -39,7 +40,7 @@ static const struct row rows[] = {
 
 struct options {
 	uint32_t flows, rounds;
-	bool help, handshakes, transcoding;
+	bool help, handshakes, transfers, transcoding;
 	bool chosen[ARRAY_SIZE(rows)];
 };
 
@@ -55,6 +56,7 @@ static void print_usage(void)
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		printf("  %-14s  %s\n", rows[i].name, rows[i].title);
 	printf("  %-14s  %s\n", "dtls", "iqgate's DTLS-SRTP handshakes");
+	printf("  %-14s  %s\n", "tls", "iqgate and socat, on 1 GB between TLS and TCP");
 	printf("  %-14s  %s\n", "transcoding", "iqgate and rtpengine, on each pair of codecs");
 }
 
@@ -70,6 +72,8 @@ static bool choose_row(const char *name, struct options *options, struct failure
 {
 	if (span_is(span_of(name), "dtls"))
 		return options->handshakes = true;
+	if (span_is(span_of(name), "tls"))
+		return options->transfers = true;
 	if (span_is(span_of(name), "transcoding"))
 		return options->transcoding = true;
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
@@ -102,7 +106,7 @@ static bool read_options(int count, char **arguments, struct options *options,
 			valid = fail(failure, "--help lists the options");
 	}
 	memset(options->chosen, optind == count, sizeof(options->chosen));
-	options->handshakes = options->transcoding = optind == count;
+	options->handshakes = options->transfers = options->transcoding = optind == count;
 	for (int i = optind; valid && i < count; i++)
 		valid = choose_row(arguments[i], options, failure);
 	return valid;
@@ -169,6 +173,7 @@ static bool run(const struct options *options, struct failure *failure)
 	while (count)
 		relay_close(&results[--count].relay);
 	return measured && (!options->handshakes || handshakes_measure(failure)) &&
+	       (!options->transfers || transfers_measure(failure)) &&
 	       (!options->transcoding || transcoding_measure(failure));
 }
 
