@@ -83,6 +83,7 @@ struct local_control {
 	struct setting dscp, tagging;
 	struct setting interface_type;
 	struct setting answer_stun;
+	struct setting rewrite_paths;
 	struct setting block_tls, block_tcp, link_tcp;
 	struct setting block_sctp, sctp_stream;
 	struct stream_list components;

@@ -1,6 +1,7 @@
 #include "call/end_plans.h"
 
 #include "call/leg_plans.h"
+#include "call/messaging_plans.h"
 #include "call/plan.h"
 
 static bool names_tls(const struct stream *stream)
@@ -43,7 +44,7 @@ static bool is_state_aware(const struct stream *stream)
 {
 	return stream->end == END_SOCKET || stream->local.tcp.setup || stream->remote.tcp.setup ||
 	       stream_ends_tls(stream) || stream->control.block_tcp.value ||
-	       stream->control.link_tcp.value;
+	       stream->control.link_tcp.value || stream->control.rewrite_paths.value;
 }
 
 static enum end_kind kind_of(const struct stream *stream)
@@ -116,6 +117,7 @@ void end_plan_make(const struct config *config, const struct context *context,
 	plan->key = end_key_of(context, stream);
 	plan->context_id = context->id;
 	plan->kind = stream->end;
+	converter_plan_make(config, context, stream, &plan->converter);
 	if (exit && exit->end) {
 		plan->exit_key = end_key_of(context, exit);
 		plan->gate_open = plan_gates_are_open(stream, exit) &&

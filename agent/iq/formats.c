@@ -22,8 +22,7 @@ static const char *const OPAQUE_PROTOCOLS[] = { "udp", "-", NULL };
 
 /* Each asks the gateway to take part in a protocol. All others describe media that passes whole. */
 static const char *const UNSUPPORTED_ATTRIBUTES[] = { "key-mgmt", "sctp-port", "max-message-size",
-						      "dcmap",	  "dcsa",      "path",
-						      NULL };
+						      "dcmap",	  "dcsa",      NULL };
 
 /* These go with a codec, and are no alternative to one. */
 static const char *const AUXILIARY_ENCODINGS[] = { "telephone-event", "CN",	 "red", "rtx",

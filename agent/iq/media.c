@@ -3,6 +3,7 @@
 #include "iq/allocation.h"
 #include "iq/descriptions.h"
 #include "iq/local_control.h"
+#include "iq/messaging.h"
 
 /* The streams that one Media descriptor names, each with the node that holds its descriptors. */
 struct named_streams {
@@ -194,5 +195,5 @@ bool media_apply(struct command *command, const struct h248_node *media)
 			return false;
 	}
 	return settle_realm(command) && apply_descriptions(command, &named) &&
-	       admit_bandwidth(command);
+	       messaging_check(command) && admit_bandwidth(command);
 }

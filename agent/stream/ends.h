@@ -8,6 +8,7 @@
 #include "secure/fingerprint.h"
 #include "stream/channel_plan.h"
 #include "stream/converter.h"
+#include "stream/text_format.h"
 
 enum end_kind {
 	END_NONE, /* XDP or a worker relays the stream's packets */
@@ -51,6 +52,7 @@ struct end_plan {
 		struct socket_plan socket;
 		struct association_plan association;
 		struct channel_plan channel;
+		struct text_plan text;
 	};
 };
 

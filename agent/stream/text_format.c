@@ -1,7 +1,6 @@
 #include "stream/text_format.h"
 
 enum {
-	CLOCK_HZ = 1000,
 	DEFAULT_CHARACTERS_PER_S = 30,
 	DEFAULT_GENERATIONS = 2,
 	MAX_CHARACTERS_PER_S = 100000,
@@ -12,7 +11,7 @@ static const struct sdp_format *find_encoding(const struct sdp *sdp, const char 
 	for (size_t i = 0; sdp && i < sdp->format_count; i++) {
 		const struct sdp_format *format = &sdp->formats[i];
 
-		if (span_is(format->encoding, encoding) && format->clock_rate_hz == CLOCK_HZ)
+		if (span_is(format->encoding, encoding) && format->clock_rate_hz == TEXT_CLOCK_HZ)
 			return format;
 	}
 	return NULL;

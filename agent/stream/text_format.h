@@ -6,6 +6,7 @@
 #define TEXT_MISSING "\xef\xbf\xbd" /* U+FFFD */
 
 enum {
+	TEXT_CLOCK_HZ = 1000,
 	TEXT_MAX_GENERATIONS = 4,
 	UTF8_MAX_BYTES = 4,
 	/* RFC 2198 3 */
@@ -21,6 +22,13 @@ struct text_format {
 	uint8_t t140_type, red_type;
 	uint8_t generations; /* redundant ones */
 	uint32_t characters_per_s;
+};
+
+/* What the control thread says of a text end. */
+struct text_plan {
+	uint32_t flow;
+	struct text_format received, sent;
+	bool can_send, sends_rtcp;
 };
 
 /* All zero if the description, which may be NULL, has no t140/1000. */

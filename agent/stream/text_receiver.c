@@ -108,16 +108,15 @@ static void follow_source(struct text_receiver *receiver, const struct rtp *rtp,
 }
 
 bool text_receiver_take(struct text_receiver *receiver, const struct text_format *format,
-			const uint8_t *packet, size_t bytes, uint64_t now_ms, struct evbuffer *text)
+			const struct rtp *rtp, uint64_t now_ms, struct evbuffer *text)
 {
 	struct blocks blocks;
-	struct rtp rtp;
 	uint16_t sequence;
 
-	if (!rtp_parse(packet, bytes, &rtp) || !read_blocks(&rtp, format, &blocks))
+	if (!read_blocks(rtp, format, &blocks))
 		return false;
-	sequence = rtp.sequence - (blocks.count - 1);
-	follow_source(receiver, &rtp, sequence, text);
+	sequence = rtp->sequence - (blocks.count - 1);
+	follow_source(receiver, rtp, sequence, text);
 	for (size_t i = 0; i < blocks.count; i++, sequence++) {
 		struct held_block *block = place_of(receiver, sequence);
 

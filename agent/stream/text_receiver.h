@@ -30,8 +30,7 @@ struct text_receiver {
 
 /* False if the packet is malformed or of another format. */
 bool text_receiver_take(struct text_receiver *receiver, const struct text_format *format,
-			const uint8_t *packet, size_t bytes, uint64_t now_ms,
-			struct evbuffer *text);
+			const struct rtp *rtp, uint64_t now_ms, struct evbuffer *text);
 
 /* Call at `deadline_ms`. */
 void text_receiver_run(struct text_receiver *receiver, uint64_t now_ms, struct evbuffer *text);

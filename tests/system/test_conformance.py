@@ -41,8 +41,7 @@ def test_no_spelling_is_confirmed_here_that_the_package_table_doubts():
 
 
 def test_packages_and_protocols_that_are_not_supported_are_refused(controller, gateway):
-    packages = ("mgbalg/ptbalg",
-                "mgroup/stragg", "sctpbcc/sctpid")
+    packages = ("mgroup/stragg", "sctpbcc/sctpid")
     events = ("sctpreset/detreset",)
     protocols = ("TCP/WSS/MSRP", "SCTP")
     attributes = ("sctp-port:5000", "max-message-size:1000", "dcmap:0", "dcsa:0 sendrecv")

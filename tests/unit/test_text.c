@@ -58,6 +58,14 @@ static void expect_received(const char *text)
 	cr_assert_str_eq(found, text);
 }
 
+static bool take(struct span packet)
+{
+	struct rtp rtp;
+
+	cr_assert(rtp_parse((const uint8_t *)packet.data, packet.length, &rtp));
+	return text_receiver_take(&receiver, &RED, &rtp, START_MS, received);
+}
+
 /* Sends one letter a packet, from "a" on, and delivers the packets that `order` names. */
 static void deliver(const struct text_format *format, const char *order)
 {
@@ -68,8 +76,7 @@ static void deliver(const struct text_format *format, const char *order)
 	for (; *order; order++) {
 		const struct packet *packet = &packets[*order - 'a'];
 
-		cr_assert(text_receiver_take(&receiver, format, packet->data, packet->bytes,
-					     START_MS, received));
+		cr_assert(take((struct span){ (const char *)packet->data, packet->bytes }));
 	}
 }
 
@@ -147,12 +154,6 @@ Test(text, a_gap_is_given_up_when_too_much_waits_behind_it)
 {
 	deliver(&BARE, "acdefghij");
 	expect_received("a" TEXT_MISSING "cdefghij");
-}
-
-static bool take(struct span packet)
-{
-	return text_receiver_take(&receiver, &RED, (const uint8_t *)packet.data, packet.length,
-				  START_MS, received);
 }
 
 #define PACKET(type, sequence, ssrc, payload) \
