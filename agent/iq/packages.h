@@ -58,9 +58,9 @@ struct package {
 #define MAX_PARAMETERS 2
 
 struct item {
-	enum place place;
 	struct field field; /* of an event or a signal, just the name and the meaning */
 	const char *alias;
+	enum place place;
 	bool read_only;
 	bool confirmed; /* its spelling was read in a specification or seen in another product */
 	enum event_kind event;

@@ -4,8 +4,10 @@
 #include <openssl/ssl.h>
 
 enum {
-	IP_AND_UDP_HEADER_LENGTH = 48,			   /* of IPv6, the longer */
-	RECORD_OVERHEAD = DTLS1_RT_HEADER_LENGTH + 8 + 16, /* with nonce and tag */
+	IP_AND_UDP_HEADER_LENGTH = 48, /* of IPv6, the longer */
+	NONCE_LENGTH = 8,
+	TAG_LENGTH = 16,
+	RECORD_OVERHEAD = DTLS1_RT_HEADER_LENGTH + NONCE_LENGTH + TAG_LENGTH,
 	LONGEST_WAIT_US = 4000000,
 	MAX_PEER_CHAIN_LENGTH = 16 * 1024,
 
@@ -22,10 +24,39 @@ enum {
 const char dtls_wrong_fingerprint[] = "the peer's certificate matches no fingerprint in Remote";
 const char dtls_timed_out[] = "the handshake timed out";
 
+static uint64_t load_number(const uint8_t *octets, size_t length)
+{
+	uint64_t number = 0;
+
+	for (size_t i = 0; i < length; i++)
+		number = number << 8 | octets[i];
+	return number;
+}
+
+/*
+ * The length of the input up to the first encrypted record that is too short for its nonce and tag.
+ * OpenSSL 3.0.19 ends the association on such a record, which anybody can send.
+ */
+static size_t harmless_length(const struct dtls *dtls)
+{
+	const SSL_CIPHER *cipher = SSL_get_current_cipher(dtls->ssl);
+	const bool is_chacha = cipher && SSL_CIPHER_get_cipher_nid(cipher) == NID_chacha20_poly1305;
+	const size_t shortest = TAG_LENGTH + (is_chacha ? 0 : NONCE_LENGTH);
+
+	for (size_t at = 0; at + DTLS1_RT_HEADER_LENGTH <= dtls->input_length;) {
+		const size_t length = load_number(dtls->input + at + RECORD_LENGTH_OFFSET, 2);
+
+		if (load_number(dtls->input + at + EPOCH_OFFSET, 2) && length < shortest)
+			return at;
+		at += DTLS1_RT_HEADER_LENGTH + length;
+	}
+	return dtls->input_length;
+}
+
 static int read_datagram(BIO *bio, char *data, int size)
 {
 	struct dtls *dtls = BIO_get_data(bio);
-	const int length = (int)MIN(dtls->input_length, (size_t)size);
+	const int length = (int)MIN(harmless_length(dtls), (size_t)size);
 
 	BIO_clear_retry_flags(bio);
 	if (!length) {
@@ -306,15 +337,6 @@ void dtls_close(struct dtls *dtls)
 	    SSL_alloc_buffers(dtls->ssl))
 		SSL_shutdown(dtls->ssl);
 	ERR_clear_error();
-}
-
-static uint64_t load_number(const uint8_t *octets, size_t length)
-{
-	uint64_t number = 0;
-
-	for (size_t i = 0; i < length; i++)
-		number = number << 8 | octets[i];
-	return number;
 }
 
 bool dtls_outline(const struct secure_packet *packet, struct dtls_outline *outline)
