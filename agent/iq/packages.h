@@ -58,11 +58,11 @@ struct package {
 #define MAX_PARAMETERS 2
 
 struct item {
-	struct field field; /* of an event or a signal, just the name and the meaning */
-	const char *alias;
 	enum place place;
 	bool read_only;
 	bool confirmed; /* its spelling was read in a specification or seen in another product */
+	struct field field; /* of an event or a signal, just the name and the meaning */
+	const char *alias;
 	enum event_kind event;
 	enum signal_kind signal;
 	struct field parameters[MAX_PARAMETERS];
