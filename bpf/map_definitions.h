@@ -66,7 +66,7 @@ struct {
 
 struct {
 	__uint(type, BPF_MAP_TYPE_SOCKMAP);
-	__uint(max_entries, IP_VERSION_COUNT);
+	__uint(max_entries, HOST_SOCKET_COUNT);
 	__type(key, __u32);
 	__type(value, __u64);
 } host_sockets SEC(".maps");

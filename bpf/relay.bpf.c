@@ -1,5 +1,6 @@
 /* The media path. The agent loads it, and iqgate.bpf.c jumps to it. See docs/datapath.md. */
 #include "admit.h"
+#include "collect.h"
 #include "divert.h"
 #include "host_tcp.h"
 #include "parse.h"
@@ -29,32 +30,46 @@ int iqgate_relay(struct xdp_md *on)
 	return packet.path.device == packet.device ? XDP_TX : bpf_redirect(packet.path.device, 0);
 }
 
-/* Gives a worker the media that reaches the host's stack: reassembled, or from a local peer. */
+/*
+ * Gives a worker the UDP media that reaches the host's stack: reassembled, or from a local peer.
+ * Relayed TCP goes to the sink, since a raw socket has had its copy.
+ */
 SEC("sk_lookup")
 int iqgate_collect(struct bpf_sk_lookup *lookup)
 {
 	const __u32 version = lookup->family == AF_INET ? IP_VERSION_4 : IP_VERSION_6;
-	const __u32 pair = (__u16)lookup->local_port / 2;
+	const bool is_udp = lookup->protocol == IPPROTO_UDP;
+	const __u32 key = is_udp ? version : FIRST_TCP_SINK + version;
+	const __u16 port = lookup->local_port;
 	struct ip_address address = ip_address_from_ipv4(lookup->local_ip4);
 
-	if (lookup->protocol != IPPROTO_UDP)
-		return SK_PASS;
 	if (version == IP_VERSION_6)
 		address = (struct ip_address){ { lookup->local_ip6[0], lookup->local_ip6[1],
 						 lookup->local_ip6[2], lookup->local_ip6[3] } };
-
-	const struct port_set *ports = bpf_map_lookup_elem(&media_ports, &address);
-
-	if (!ports || !(ports->pairs[pair / 8] & 1 << pair % 8))
+	if (is_udp ? !is_media_port(&address, port) : !relays_tcp(&address, port))
 		return SK_PASS;
 
-	struct bpf_sock *socket = bpf_map_lookup_elem(&host_sockets, &version);
+	struct bpf_sock *socket = bpf_map_lookup_elem(&host_sockets, &key);
 
 	if (socket) {
 		bpf_sk_assign(lookup, socket, 0);
 		bpf_sk_release(socket);
 	}
 	return SK_PASS;
+}
+
+/* The filters of those raw sockets. Each returns how many bytes to keep. */
+
+SEC("socket")
+int iqgate_wire_tcp(struct __sk_buff *buffer)
+{
+	return buffer->ifindex != LOOPBACK_DEVICE && is_relayed_segment(buffer) ? buffer->len : 0;
+}
+
+SEC("socket")
+int iqgate_local_tcp(struct __sk_buff *buffer)
+{
+	return buffer->ifindex == LOOPBACK_DEVICE && is_relayed_segment(buffer) ? buffer->len : 0;
 }
 
 /* Run by a worker that has latched, because only a program can write to `latched`. */

@@ -4,6 +4,36 @@
 #include "count.h"
 #include "flow.h"
 
+/* For PATH_LOOP. False if the destination is no port of ours after all. */
+INLINE bool find_looped_flow(platform *on, const struct packet *packet, __u32 *flow)
+{
+	const struct realm_address *to = address_at(on, packet->path.loop_address);
+	const __u16 port = bpf_ntohs(packet->rule.destination_port);
+
+	if (!to || port < to->port_low || port > to->port_high)
+		return false;
+	*flow = to->first_flow + port - to->port_low;
+	return true;
+}
+
+/* A port of our own whose TCP ends in a socket is reached as any other on this host is. */
+SEPARATE int steer_to_socket(platform *on, struct packet *packet)
+{
+	__u32 index;
+
+	if (!packet || !find_looped_flow(on, packet, &index))
+		return false;
+
+	const struct realm_address *to = address_at(on, packet->path.loop_address);
+	const struct flow *flow = flow_at(on, index);
+
+	if (!to || !flow || !(flow->rule[READ_ONCE(flow->generation) & 1].flags & RULE_TCP_TO_HOST))
+		return false;
+	packet->rule.destination = to->local;
+	packet->path = (struct path){ .kind = PATH_KERNEL };
+	return true;
+}
+
 INLINE enum drop_reason steer(platform *on, struct packet *packet)
 {
 	if (packet->path.kind == PATH_NONE) {
@@ -13,6 +43,8 @@ INLINE enum drop_reason steer(platform *on, struct packet *packet)
 		    !READ_PUBLISHED(&packet->path, next_hop->path, next_hop->generation))
 			return DROP_NO_RESOURCES;
 	}
+	if (is_tcp(packet) && packet->path.kind == PATH_LOOP)
+		steer_to_socket(on, packet);
 	packet->leaves_as_ipv4 = ip_address_is_ipv4(&packet->rule.destination);
 	if (packet->path.kind == PATH_NO_NEIGHBOUR)
 		return DROP_NO_NEIGHBOUR;
@@ -36,16 +68,15 @@ SEPARATE int enter_next_context(platform *on, struct packet *packet)
 		return DROP_LOOP;
 
 	const struct realm_address *from = address_at(on, packet->rule.source_address);
-	const struct realm_address *to = address_at(on, packet->path.loop_address);
-	const __u16 port = bpf_ntohs(packet->rule.destination_port);
+	__u32 flow;
 
-	if (!from || !to || port < to->port_low || port > to->port_high)
+	if (!from || !find_looped_flow(on, packet, &flow))
 		return DROP_NO_ROUTE;
 	count_relayed(on, packet);
 	packet->source = from->advertised;
 	packet->source_port = port_of_peer_flow(from, &packet->rule);
 	packet->source_address = packet->rule.source_address;
-	packet->flow = to->first_flow + port - to->port_low;
+	packet->flow = flow;
 	packet->ip_bytes = ip_header_bytes(packet->leaves_as_ipv4) + packet->transport_bytes;
 	packet->progress = PROGRESS_NONE;
 	packet->protection_bytes = 0;

@@ -7,6 +7,7 @@ enum {
 	MAX_QUEUES = 1024,	    /* receive queues, over all devices */
 	MAX_LOCAL_ADDRESSES = 512,  /* different ones, over all realms */
 	MAX_XDP_FRAME_BYTES = 3808, /* a page less XDP's headroom and a stamp */
+	LOOPBACK_DEVICE = 1,
 };
 
 /* The key of `queue_slots`, whose value indexes `queue_sockets` and `queue_loads`. */
@@ -52,9 +53,14 @@ struct port_set {
 	__u8 pairs[65536 / 2 / 8];
 };
 
-/* The keys of `host_sockets`. */
 enum ip_version {
 	IP_VERSION_4,
 	IP_VERSION_6,
 	IP_VERSION_COUNT
+};
+
+/* `host_sockets` has the UDP socket of each IP version, and then its TCP sink. */
+enum {
+	FIRST_TCP_SINK = IP_VERSION_COUNT,
+	HOST_SOCKET_COUNT = 2 * IP_VERSION_COUNT,
 };

@@ -8,20 +8,30 @@
 #include <unistd.h>
 
 #include "relay.skel.h"
-#include "slowpath/collector_socket.h"
+#include "slowpath/collector_tcp.h"
 #include "slowpath/reassembly.h"
+#include "slowpath/segments.h"
+
+enum socket_role {
+	WIRE_UDP = ORIGIN_WIRE,
+	LOCAL_UDP = ORIGIN_THIS_HOST,
+	WIRE_TCP,
+	LOCAL_TCP,
+	ICMP_ERRORS,
+	TCP_SINK, /* the only one that is never read */
+	ROLE_COUNT
+};
 
 enum {
-	SOCKET_COUNT = IP_VERSION_COUNT * ORIGIN_COUNT,
+	SOCKET_COUNT = IP_VERSION_COUNT * ROLE_COUNT,
 	RECEIVE_BATCH = 32,
-	LOOPBACK_INTERFACE = 1,
 };
 
 _Static_assert((int)MAX_LOCAL_ADDRESSES >= (int)CONFIG_MAX_ADDRESSES, "room in media_ports");
 
 struct collector {
 	const struct config *config;
-	int sockets[IP_VERSION_COUNT][ORIGIN_COUNT];
+	int sockets[IP_VERSION_COUNT][ROLE_COUNT];
 	int epoll;
 	struct bpf_link *link;
 	struct reassembly reassembly;
@@ -34,23 +44,35 @@ static enum ip_version version_of(const struct ip_address *address)
 	return ip_address_is_ipv4(address) ? IP_VERSION_4 : IP_VERSION_6;
 }
 
+static bool steer_to(const struct relay_bpf *relay, uint32_t key, int socket)
+{
+	return !bpf_map_update_elem(bpf_map__fd(relay->maps.host_sockets), &key, &(__u64){ socket },
+				    BPF_ANY);
+}
+
 static bool open_sockets(struct collector *collector, const struct relay_bpf *relay,
 			 enum ip_version version)
 {
 	int *sockets = collector->sockets[version];
 
-	if (sockets[ORIGIN_WIRE] >= 0)
+	if (sockets[WIRE_UDP] >= 0)
 		return true;
-	if (!collector_sockets_open(version, sockets))
+	if (!collector_sockets_open(version, &sockets[WIRE_UDP]) ||
+	    (sockets[WIRE_TCP] = collector_tcp_open_segments(
+		     version, bpf_program__fd(relay->progs.iqgate_wire_tcp))) < 0 ||
+	    (sockets[LOCAL_TCP] = collector_tcp_open_segments(
+		     version, bpf_program__fd(relay->progs.iqgate_local_tcp))) < 0 ||
+	    (sockets[ICMP_ERRORS] = collector_tcp_open_errors(version)) < 0 ||
+	    (sockets[TCP_SINK] = collector_tcp_open_sink(version)) < 0)
 		return false;
-	for (uint32_t origin = 0; origin < ORIGIN_COUNT; origin++) {
-		struct epoll_event event = { EPOLLIN, { .u32 = version * ORIGIN_COUNT + origin } };
+	for (uint32_t role = 0; role < TCP_SINK; role++) {
+		struct epoll_event event = { EPOLLIN, { .u32 = version * ROLE_COUNT + role } };
 
-		if (epoll_ctl(collector->epoll, EPOLL_CTL_ADD, sockets[origin], &event))
+		if (epoll_ctl(collector->epoll, EPOLL_CTL_ADD, sockets[role], &event))
 			return false;
 	}
-	return !bpf_map_update_elem(bpf_map__fd(relay->maps.host_sockets), &(__u32){ version },
-				    &(__u64){ sockets[ORIGIN_WIRE] }, BPF_ANY);
+	return steer_to(relay, version, sockets[WIRE_UDP]) &&
+	       steer_to(relay, FIRST_TCP_SINK + version, sockets[TCP_SINK]);
 }
 
 static bool claim_ports(const struct relay_bpf *relay, const struct ip_address *address,
@@ -112,7 +134,9 @@ void collector_close(struct collector *collector)
 		return;
 	bpf_link__destroy(collector->link);
 	for (size_t version = 0; version < IP_VERSION_COUNT; version++)
-		collector_sockets_close(collector->sockets[version]);
+		for (size_t role = 0; role < ROLE_COUNT; role++)
+			if (collector->sockets[version][role] >= 0)
+				close(collector->sockets[version][role]);
 	if (collector->epoll >= 0)
 		close(collector->epoll);
 	reassembly_close(&collector->reassembly);
@@ -150,7 +174,7 @@ static bool find_flow(const struct config *config, struct host_datagram *datagra
 		if (!ip_address_equal(&address->local, &datagram->destination.ip) ||
 		    port < realm->port_low || port > realm->port_high)
 			continue;
-		if ((datagram->interface == LOOPBACK_INTERFACE && realm->local_peers) ||
+		if ((datagram->interface == LOOPBACK_DEVICE && realm->local_peers) ||
 		    realm_has_interface(realm, datagram->interface, socket)) {
 			datagram->flow = address->first_flow + port - realm->port_low;
 			return true;
@@ -159,21 +183,53 @@ static bool find_flow(const struct config *config, struct host_datagram *datagra
 	return false;
 }
 
-static void receive_batch(struct collector *collector, int socket, enum origin origin,
+/* Over IPv4 a raw socket leaves the IP header on. */
+static void trim_raw(struct host_datagram *packet)
+{
+	if (ip_address_is_ipv4(&packet->source.ip)) {
+		const size_t header_bytes =
+			(size_t)((const struct iphdr *)packet->payload)->ihl * 4;
+
+		packet->payload += header_bytes;
+		packet->payload_bytes -= header_bytes;
+	}
+}
+
+/* An error counts only if it comes from the realm that the segment left by. */
+static void take_error(const struct collector *collector, int socket, struct host_datagram *message,
+		       struct forwarder *forwarder)
+{
+	struct too_big error;
+
+	if (!too_big_read(message, &error))
+		return;
+	message->destination = error.ours;
+	if (find_flow(collector->config, message, socket))
+		forwarder_take_too_big(forwarder, message->flow, &error);
+}
+
+static void receive_batch(struct collector *collector, int socket, enum socket_role role,
 			  struct forwarder *forwarder)
 {
+	const bool is_udp = role == WIRE_UDP || role == LOCAL_UDP;
 	struct host_datagram datagram;
 
 	for (size_t i = 0; i < RECEIVE_BATCH; i++) {
 		if (!collector_socket_receive(socket, collector->payload,
 					      sizeof(collector->payload), &datagram))
 			return;
-		if (origin == ORIGIN_THIS_HOST)
-			datagram.interface = LOOPBACK_INTERFACE;
-		if (find_flow(collector->config, &datagram, socket))
+		if (role == LOCAL_UDP || role == LOCAL_TCP)
+			datagram.interface = LOOPBACK_DEVICE;
+		if (!is_udp)
+			trim_raw(&datagram);
+		if (role == ICMP_ERRORS)
+			take_error(collector, socket, &datagram, forwarder);
+		else if (!find_flow(collector->config, &datagram, socket))
+			forwarder_count_lost(forwarder, DROP_WRONG_INTERFACE, 1);
+		else if (is_udp)
 			forwarder_take_datagram(forwarder, &datagram);
 		else
-			forwarder_count_lost(forwarder, DROP_WRONG_INTERFACE, 1);
+			forwarder_take_segment(forwarder, &datagram);
 	}
 }
 
@@ -183,10 +239,10 @@ void collector_receive(struct collector *collector, struct forwarder *forwarder)
 	const int count = epoll_wait(collector->epoll, events, SOCKET_COUNT, 0);
 
 	for (int i = 0; i < count; i++) {
-		const enum ip_version version = events[i].data.u32 / ORIGIN_COUNT;
-		const enum origin origin = events[i].data.u32 % ORIGIN_COUNT;
+		const enum ip_version version = events[i].data.u32 / ROLE_COUNT;
+		const enum socket_role role = events[i].data.u32 % ROLE_COUNT;
 
-		receive_batch(collector, collector->sockets[version][origin], origin, forwarder);
+		receive_batch(collector, collector->sockets[version][role], role, forwarder);
 	}
 }
 
@@ -195,7 +251,8 @@ void collector_count_losses(struct collector *collector, struct forwarder *forwa
 	uint32_t overflows = 0;
 
 	for (size_t version = 0; version < IP_VERSION_COUNT; version++)
-		overflows += collector_sockets_overflows(collector->sockets[version]);
+		for (size_t role = 0; role < ICMP_ERRORS; role++)
+			overflows += collector_socket_overflows(collector->sockets[version][role]);
 	forwarder_count_lost(forwarder, DROP_SLOW_PATH_FULL, overflows - collector->overflows);
 	collector->overflows = overflows;
 	forwarder_count_lost(forwarder, DROP_NOT_REASSEMBLED,

@@ -34,13 +34,39 @@ static bool set_option(int socket, int level, int name, int value)
 	return !setsockopt(socket, level, name, &value, sizeof(value));
 }
 
-static bool set_options(int socket, const struct version_options *options)
+int collector_socket_open(enum ip_version version, int type, int protocol)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(options->switches); i++)
-		if (!set_option(socket, options->level, options->switches[i], true))
-			return false;
-	set_option(socket, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES);
-	return set_option(socket, SOL_SOCKET, SO_REUSEPORT, true);
+	const struct version_options *options = &versions[version];
+	const int fd = socket(ip_address_family(&options->loopback),
+			      type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
+
+	if (fd < 0)
+		return -1;
+	for (size_t i = 0; i < ARRAY_SIZE(options->switches); i++) {
+		/* A stream socket takes only the first, and needs no other. */
+		if ((!i || type != SOCK_STREAM) &&
+		    !set_option(fd, options->level, options->switches[i], true)) {
+			close(fd);
+			return -1;
+		}
+	}
+	set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES);
+	return fd;
+}
+
+/* A socket must be bound to be steered to, but no media is addressed to this port. */
+bool collector_socket_bind(enum ip_version version, int socket, uint16_t *port)
+{
+	const struct transport_address address = { .ip = versions[version].loopback,
+						   .port = *port };
+	struct sockaddr_storage storage;
+	struct sockaddr *name = (struct sockaddr *)&storage;
+	socklen_t name_bytes = transport_address_to_socket(&address, &storage);
+
+	if (bind(socket, name, name_bytes) || getsockname(socket, name, &name_bytes))
+		return false;
+	*port = transport_address_from_socket(&storage).port;
+	return true;
 }
 
 /* The sockets of a group are numbered in the order in which they were bound. */
@@ -59,45 +85,26 @@ static bool sort_by_origin(int socket)
 
 bool collector_sockets_open(enum ip_version version, int sockets[ORIGIN_COUNT])
 {
-	const struct version_options *options = &versions[version];
-	const struct transport_address any_port = { .ip = options->loopback };
-	struct sockaddr_storage storage;
-	struct sockaddr *name = (struct sockaddr *)&storage;
-	socklen_t name_bytes = transport_address_to_socket(&any_port, &storage);
+	uint16_t port = 0;
 
-	/* A socket must be bound to be steered to, but no media is addressed to this port. */
 	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++) {
-		const int fd =
-			socket(name->sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+		const int fd = sockets[origin] = collector_socket_open(version, SOCK_DGRAM, 0);
 
-		sockets[origin] = fd;
-		if (fd < 0 || !set_options(fd, options) || bind(fd, name, name_bytes) ||
-		    getsockname(fd, name, &name_bytes))
+		if (fd < 0 || !set_option(fd, SOL_SOCKET, SO_REUSEPORT, true) ||
+		    !collector_socket_bind(version, fd, &port))
 			return false;
 	}
 	return sort_by_origin(sockets[ORIGIN_WIRE]);
 }
 
-void collector_sockets_close(const int sockets[ORIGIN_COUNT])
+uint32_t collector_socket_overflows(int socket)
 {
-	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++)
-		if (sockets[origin] >= 0)
-			close(sockets[origin]);
-}
+	uint32_t memory[SK_MEMINFO_VARS] = {};
+	socklen_t size = sizeof(memory);
 
-uint32_t collector_sockets_overflows(const int sockets[ORIGIN_COUNT])
-{
-	uint32_t overflows = 0;
-
-	for (size_t origin = 0; origin < ORIGIN_COUNT; origin++) {
-		uint32_t memory[SK_MEMINFO_VARS] = {};
-		socklen_t size = sizeof(memory);
-
-		if (sockets[origin] >= 0 &&
-		    !getsockopt(sockets[origin], SOL_SOCKET, SO_MEMINFO, memory, &size))
-			overflows += memory[SK_MEMINFO_DROPS];
-	}
-	return overflows;
+	if (socket < 0 || getsockopt(socket, SOL_SOCKET, SO_MEMINFO, memory, &size))
+		return 0;
+	return memory[SK_MEMINFO_DROPS];
 }
 
 #define OPTION(level, type) ((level) << 16 | (type))

@@ -7,6 +7,7 @@
 #include "bpf/stamp.h"
 #include "slowpath/leg_bridge.h"
 #include "slowpath/leg_conduit.h"
+#include "slowpath/segments.h"
 
 struct forwarder {
 	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
@@ -206,6 +207,30 @@ void forwarder_take_datagram(struct forwarder *forwarder, const struct host_data
 	drop = rebuild_frame(forwarder, &packet, datagram) ? admit(on, &packet) : DROP_MALFORMED;
 	if (drop || (drop = forward(forwarder, &packet)))
 		count_drop(on, &packet, drop);
+}
+
+void forwarder_take_segment(struct forwarder *forwarder, const struct host_datagram *segment)
+{
+	platform *on = &forwarder->on;
+	struct cutter cutter;
+	struct packet packet;
+	enum drop_reason drop = cutter_start(&cutter, on, segment);
+
+	count_event(on, COUNTER_SLOW_PATH_PACKETS);
+	count_event(on, COUNTER_HOST_PACKETS);
+	if (drop) {
+		count_drops(on, drop, 1);
+		return;
+	}
+	while (cutter_next(&cutter, on, &packet)) {
+		if ((drop = admit(on, &packet)) || (drop = forward(forwarder, &packet)))
+			count_drop(on, &packet, drop);
+	}
+}
+
+void forwarder_take_too_big(struct forwarder *forwarder, uint32_t flow, const struct too_big *error)
+{
+	too_big_pass_on(&forwarder->sender, flow, error);
 }
 
 static void take_from_stream(void *user, const struct conduit_datagram *datagram)

@@ -19,6 +19,7 @@ struct host_datagram {
 };
 
 struct forwarder;
+struct too_big;
 
 /* NULL, with errno set, on failure. */
 struct forwarder *forwarder_new(const struct mapped_maps *maps, const struct outlet *outlet,
@@ -33,6 +34,10 @@ void forwarder_take_diverted(struct forwarder *forwarder, const uint8_t *frame, 
 /* A stamped frame, from another worker's outlet. */
 void forwarder_take_handed_over(struct forwarder *forwarder, const uint8_t *frame, size_t bytes);
 void forwarder_take_datagram(struct forwarder *forwarder, const struct host_datagram *datagram);
+/* Here the payload begins with the TCP header. */
+void forwarder_take_segment(struct forwarder *forwarder, const struct host_datagram *segment);
+void forwarder_take_too_big(struct forwarder *forwarder, uint32_t flow,
+			    const struct too_big *error);
 
 /* When the conduit's bell rings. */
 void forwarder_take_conduit(struct forwarder *forwarder);

@@ -2,20 +2,26 @@
 
 #include "bpf/parse.h"
 
-bool frame_build(platform *on, struct packet *packet, const struct ip_header *header,
-		 uint16_t source_port, uint16_t destination_port, const uint8_t *payload)
+uint8_t *frame_begin(platform *on, const struct ip_header *header)
 {
 	const bool is_ipv4 = ip_address_is_ipv4(&header->destination);
 	struct ethhdr *ethernet = (void *)(on->buffer + HEADROOM_BYTES);
-	struct udphdr *udp = (void *)ip_header_write(header, (uint8_t *)(ethernet + 1));
 
 	*ethernet = (struct ethhdr){ .h_proto = htons(is_ipv4 ? ETH_P_IP : ETH_P_IPV6) };
+	on->start = (uint8_t *)ethernet;
+	return ip_header_write(header, (uint8_t *)(ethernet + 1));
+}
+
+bool frame_build(platform *on, struct packet *packet, const struct ip_header *header,
+		 uint16_t source_port, uint16_t destination_port, const uint8_t *payload)
+{
+	struct udphdr *udp = (void *)frame_begin(on, header);
+
 	*udp = (struct udphdr){
 		.source = htons(source_port),
 		.dest = htons(destination_port),
 		.len = htons(header->payload_bytes),
 	};
-	on->start = (uint8_t *)ethernet;
 	on->end = mempcpy(udp + 1, payload, header->payload_bytes - sizeof(*udp));
 	if (!parse_packet(on, packet) || packet->fault == DROP_MALFORMED)
 		return false;

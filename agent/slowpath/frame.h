@@ -12,6 +12,9 @@ enum {
 	IP_MAX_LENGTH = 0xffff,
 };
 
+/* Starts a frame in the buffer of `on`. Returns where the IP payload goes. */
+uint8_t *frame_begin(platform *on, const struct ip_header *header);
+
 /*
  * Fills the buffer of `on`, and parses the frame into `packet`. The header's payload_bytes count
  * the UDP header too. False if that makes no datagram.
@@ -31,7 +34,7 @@ static inline size_t frame_payload_capacity(const struct packet *packet)
 	       sizeof(struct udphdr);
 }
 
-/* False if the UDP checksum shows damage, which a new payload and checksum would hide. */
+/* False if the checksum shows damage, which a new payload and checksum would hide. */
 bool frame_payload_is_intact(platform *on, const struct packet *packet);
 
 /* After the payload has been changed in place. */

@@ -67,3 +67,17 @@ size_t icmp_build(enum icmp_error error, uint32_t detail, const uint8_t *offende
 	icmp->checksum = ~fold_sum(sum);
 	return ip_header_size(&header) + header.payload_bytes;
 }
+
+bool icmp_read_too_big(const uint8_t *message, size_t bytes, bool is_ipv4, uint32_t *mtu)
+{
+	const struct icmp_header *kind =
+		&kinds[ICMP_ERROR_TOO_BIG][is_ipv4 ? IP_VERSION_4 : IP_VERSION_6];
+	const struct icmp_header *icmp = (const void *)message;
+	uint32_t tail = 0;
+
+	memcpy(&tail, message + bytes / 4 * 4, bytes % 4);
+	*mtu = is_ipv4 ? (uint16_t)ntohl(icmp->detail) : MIN(ntohl(icmp->detail), UINT16_MAX);
+	return icmp->type == kind->type && icmp->code == kind->code &&
+	       *mtu >= (is_ipv4 ? ETH_MIN_MTU : IPV6_MINIMUM_MTU) &&
+	       (!is_ipv4 || fold_sum(sum_words(message, bytes / 4) + tail) == 0xffff);
+}

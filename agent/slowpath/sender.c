@@ -5,7 +5,6 @@
 #include "bpf/admit.h"
 #include "bpf/rewrite.h"
 #include "bpf/stamp.h"
-#include "slowpath/icmp.h"
 
 #define NO_FLOW UINT32_MAX
 
@@ -34,7 +33,7 @@ uint32_t sender_new_identification(struct sender *sender)
 	return sender->identification;
 }
 
-static void answer(struct sender *sender, platform *on, const struct packet *packet,
+void sender_answer(struct sender *sender, platform *on, const struct packet *packet,
 		   enum icmp_error error, uint32_t detail)
 {
 	const struct outlet *outlet = &sender->outlet;
@@ -128,7 +127,7 @@ static enum drop_reason check_fragmentable(struct sender *sender, platform *on,
 		packet->may_fragment = true;
 	if (packet->may_fragment)
 		return DROP_NONE;
-	answer(sender, on, packet, ICMP_ERROR_TOO_BIG, MAX(mtu, least_mtu));
+	sender_answer(sender, on, packet, ICMP_ERROR_TOO_BIG, MAX(mtu, least_mtu));
 	return DROP_TOO_BIG;
 }
 
@@ -138,7 +137,8 @@ static enum drop_reason depart(struct sender *sender, platform *on, struct packe
 	enum drop_reason drop;
 
 	if (packet->segments_left_offset) /* 9.2.2.4: answered, and relayed even so */
-		answer(sender, on, packet, ICMP_ERROR_SOURCE_ROUTED, packet->segments_left_offset);
+		sender_answer(sender, on, packet, ICMP_ERROR_SOURCE_ROUTED,
+			      packet->segments_left_offset);
 	if ((!fits && (drop = check_fragmentable(sender, on, packet))) ||
 	    (drop = rewrite(on, packet)))
 		return drop;
@@ -155,10 +155,10 @@ enum drop_reason sender_check_forwardable(struct sender *sender, platform *on,
 	const enum drop_reason drop = check_forwardable(packet);
 
 	if (drop)
-		answer(sender, on, packet,
-		       drop == DROP_TTL_EXPIRED ? ICMP_ERROR_TIME_EXCEEDED
-						: ICMP_ERROR_SOURCE_ROUTED,
-		       0);
+		sender_answer(sender, on, packet,
+			      drop == DROP_TTL_EXPIRED ? ICMP_ERROR_TIME_EXCEEDED
+						       : ICMP_ERROR_SOURCE_ROUTED,
+			      0);
 	return drop;
 }
 

@@ -6,6 +6,7 @@
 
 #include "slowpath/exchange.h"
 #include "slowpath/frame.h"
+#include "slowpath/icmp.h"
 
 enum {
 	ICMP_ERRORS_PER_S = 100, /* from each worker: of "too big", and of the rest */
@@ -48,6 +49,10 @@ void sender_init(struct sender *sender, const platform *on, const struct outlet 
 		 struct exchange *exchange, uint32_t worker);
 
 uint32_t sender_new_identification(struct sender *sender);
+
+/* Sends an ICMP error to the source of the frame, unless a rule or the rate limit forbids it. */
+void sender_answer(struct sender *sender, platform *on, const struct packet *packet,
+		   enum icmp_error error, uint32_t detail);
 
 /* As check_forwardable(), and tells the source by ICMP. */
 enum drop_reason sender_check_forwardable(struct sender *sender, platform *on,
