@@ -6,6 +6,7 @@
 
 enum {
 	ETHERNET_BYTES = 14,
+	TCP = 6,
 	UDP = 17,
 	FRAGMENT = 44,
 	ICMP = 1,
@@ -58,25 +59,51 @@ static uint16_t pseudo_header(const struct ip_address *from, const struct ip_add
 	return add(sum, ip_address_bytes(to), ip_address_size(to));
 }
 
-static struct frame build_udp(const struct datagram *datagram, const struct transport_address *from,
-			      const struct transport_address *to)
+static uint8_t transport(const struct datagram *datagram)
 {
-	const size_t length = 8 + (datagram->payload.length
-					   ?: (size_t)MAX(datagram->payload_bytes ?: RTP_BYTES, 0));
-	const uint16_t unfinished = pseudo_header(&from->ip, &to->ip, UDP, length);
-	struct frame udp = {};
+	return datagram->tcp ? TCP : UDP;
+}
 
-	put_number(&udp, from->port, 2);
-	put_number(&udp, to->port, 2);
-	put_number(&udp, length, 2);
-	put_number(&udp, 0, 2);
-	put(&udp, datagram->payload.data, datagram->payload.length);
-	put_number(&udp, datagram->payload_start ?: 0x8008, 2);
-	while (udp.length < length)
-		put_number(&udp, udp.length * 7 % 251, 1);
-	udp.length = length;
+size_t transport_header_bytes(const struct datagram *datagram)
+{
+	return datagram->tcp ? 20 + datagram->tcp_options.length : 8;
+}
 
-	const uint16_t right = (uint16_t)~add(unfinished, udp.bytes, length) ?: 0xffff;
+static void put_tcp_header(struct frame *frame, const struct datagram *datagram)
+{
+	put_number(frame, FIRST_SEQUENCE + datagram->skipped_bytes, 4);
+	put_number(frame, 0x12345678, 4);
+	put_number(frame, transport_header_bytes(datagram) / 4 << 12 | datagram->tcp, 2);
+	put_number(frame, 0xfaf0, 2);
+	put_number(frame, 0, 4);
+	put(frame, datagram->tcp_options.data, datagram->tcp_options.length);
+}
+
+static struct frame build_transport(const struct datagram *datagram,
+				    const struct transport_address *from,
+				    const struct transport_address *to)
+{
+	const size_t length =
+		transport_header_bytes(datagram) +
+		(datagram->payload.length ?: (size_t)MAX(datagram->payload_bytes ?: RTP_BYTES, 0));
+	const uint16_t unfinished = pseudo_header(&from->ip, &to->ip, transport(datagram), length);
+	struct frame segment = {};
+
+	put_number(&segment, from->port, 2);
+	put_number(&segment, to->port, 2);
+	if (datagram->tcp)
+		put_tcp_header(&segment, datagram);
+	else
+		put_number(&segment, length << 16, 4);
+	put(&segment, datagram->payload.data, datagram->payload.length);
+	put_number(&segment, datagram->payload_start ?: 0x8008, 2);
+	while (segment.length < length)
+		put_number(&segment, segment.length * 7 % 251, 1);
+	segment.length = length;
+
+	const uint16_t right = (uint16_t)~add(unfinished, segment.bytes, length)
+				       ?: datagram->tcp ? 0
+							: 0xffff;
 	const uint16_t checksums[] = {
 		[RIGHT] = right,
 		[ZERO] = 0,
@@ -84,8 +111,8 @@ static struct frame build_udp(const struct datagram *datagram, const struct tran
 		[OFF_BY_ONE] = right % 0xffff + 1,
 	};
 
-	set_number(udp.bytes + 6, checksums[datagram->checksum], 2);
-	return udp;
+	set_number(segment.bytes + (datagram->tcp ? 16 : 6), checksums[datagram->checksum], 2);
+	return segment;
 }
 
 static void put_ipv4(struct frame *frame, const struct datagram *datagram,
@@ -102,7 +129,7 @@ static void put_ipv4(struct frame *frame, const struct datagram *datagram,
 	put_number(frame,
 		   !datagram->may_fragment << 14 | more << 13 | datagram->fragment_offset / 8, 2);
 	put_number(frame, datagram->hop_limit, 1);
-	put_number(frame, datagram->protocol ?: UDP, 1);
+	put_number(frame, datagram->protocol ?: transport(datagram), 1);
 	put_number(frame, 0, 2);
 	put(frame, ip_address_bytes(from), 4);
 	put(frame, ip_address_bytes(to), 4);
@@ -114,8 +141,9 @@ static void put_ipv6(struct frame *frame, const struct datagram *datagram,
 		     const struct ip_address *from, const struct ip_address *to, size_t length,
 		     bool more)
 {
-	const uint8_t protocol =
-		datagram->protocol || datagram->options.length ? datagram->protocol : UDP;
+	const uint8_t protocol = datagram->protocol || datagram->options.length
+					 ? datagram->protocol
+					 : transport(datagram);
 
 	put_number(frame, 6 << 28 | datagram->traffic_class << 20, 4);
 	put_number(frame, (datagram->may_fragment ? 8 : 0) + datagram->options.length + length, 2);
@@ -146,9 +174,9 @@ struct frame build_frame(const struct datagram *wanted, enum direction direction
 {
 	const struct datagram datagram = with_usual_values(*wanted, direction);
 	const struct transport_address from = endpoint(datagram.from), to = endpoint(datagram.to);
-	const struct frame udp = build_udp(&datagram, &from, &to);
-	const size_t length = datagram.fragment_bytes ?: udp.length - datagram.fragment_offset;
-	const bool more = datagram.fragment_offset + length < udp.length;
+	const struct frame segment = build_transport(&datagram, &from, &to);
+	const size_t length = datagram.fragment_bytes ?: segment.length - datagram.fragment_offset;
+	const bool more = datagram.fragment_offset + length < segment.length;
 	struct frame frame = {};
 
 	put(&frame, direction == ARRIVING ? ARRIVING_MACS : LEAVING_MACS, 12);
@@ -159,7 +187,7 @@ struct frame build_frame(const struct datagram *wanted, enum direction direction
 	uint8_t *ip = frame.bytes + frame.length;
 
 	(datagram.ipv6 ? put_ipv6 : put_ipv4)(&frame, &datagram, &from.ip, &to.ip, length, more);
-	put(&frame, udp.bytes + datagram.fragment_offset, length);
+	put(&frame, segment.bytes + datagram.fragment_offset, length);
 	ip[datagram.flip.offset] ^= datagram.flip.bits;
 	frame.length += datagram.extra_bytes;
 	return frame;

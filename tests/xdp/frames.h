@@ -21,6 +21,16 @@ enum udp_checksum {
 	OFF_BY_ONE
 };
 
+enum {
+	FIN = 0x01,
+	SYN = 0x02,
+	RST = 0x04,
+	PSH = 0x08,
+	ACK = 0x10,
+	CWR = 0x80,
+	FIRST_SEQUENCE = 0x7fffff00,
+};
+
 /* A field left zero takes its usual value. */
 struct datagram {
 	bool ipv6;
@@ -34,6 +44,10 @@ struct datagram {
 	bool may_fragment; /* no DF in IPv4, a fragment header in IPv6 */
 	uint32_t identification;
 	uint16_t fragment_offset, fragment_bytes; /* a part of the UDP datagram, in bytes */
+
+	uint8_t tcp; /* its flags: with any, this is a TCP segment */
+	struct span tcp_options;
+	uint32_t skipped_bytes; /* of the byte stream, before this segment */
 
 	int payload_bytes;
 	uint16_t payload_start; /* its first two bytes */
@@ -67,6 +81,7 @@ enum direction {
 #define LEAVING_MACS "\2\0\0\0\xc\7\2\0\0\0\xc\1"
 
 struct transport_address endpoint(const char *text);
+size_t transport_header_bytes(const struct datagram *datagram);
 struct frame build_frame(const struct datagram *datagram, enum direction direction);
 
 /* The IP packet that answers an untagged frame. */

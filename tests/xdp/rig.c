@@ -348,6 +348,26 @@ const struct outcome *rig_send_through_host(struct rig *rig, const struct host_d
 	return end_outcome(rig, drops);
 }
 
+const struct outcome *rig_send_segment_through_host(struct rig *rig, const struct datagram *segment)
+{
+	const struct frame frame = build_frame(segment, ARRIVING);
+	const size_t offset = ETH_HLEN + ip_header_bytes(!segment->ipv6);
+	const char *port = segment->ipv6 ? ACCESS_6 : ACCESS_4;
+	const struct host_datagram whole = {
+		.source = endpoint(segment->ipv6 ? PHONE_6 : PHONE_4),
+		.destination = endpoint(port),
+		.flow = rig_flow_index(port),
+		.hop_limit = 64,
+		.payload = frame.bytes + offset,
+		.payload_bytes = frame.length - offset,
+	};
+	uint64_t drops[DROP_REASON_END];
+
+	begin_outcome(rig, drops);
+	forwarder_take_segment(rig->workers[rig->way == BY_SECOND_WORKER], &whole);
+	return end_outcome(rig, drops);
+}
+
 int rig_take_latched(struct rig *rig)
 {
 	return ring_buffer__consume(rig->latched);

@@ -97,6 +97,10 @@ const struct outcome *rig_send_frame(struct rig *rig, const struct frame *frame)
 const struct outcome *rig_send(struct rig *rig, const struct datagram *datagram);
 const struct outcome *rig_send_through_host(struct rig *rig, const struct host_datagram *datagram);
 
+/* The TCP segment in an untagged frame, as a raw socket gives it to the collector. */
+const struct outcome *rig_send_segment_through_host(struct rig *rig,
+						    const struct datagram *segment);
+
 uint64_t rig_drops(const struct rig *rig, enum drop_reason reason);
 uint64_t rig_counter(const struct rig *rig, enum event_counter counter);
 /* How many latches were reported since the last call. The last is in latched_flow. */

@@ -2,10 +2,6 @@
 
 #include <stdio.h>
 
-enum {
-	UDP_HEADER_BYTES = 8
-};
-
 void expect_frame(const struct frame *got, const struct frame *wanted, const char *name)
 {
 	size_t same = 0;
@@ -35,9 +31,12 @@ static size_t expect_media(const struct row *row, const struct frame *sent, cons
 	size_t count = 0;
 
 	out.ipv6 = row->call.to_ipv6;
+	out.tcp = row->in.tcp;
+	out.tcp_options = out.tcp_options.length ? out.tcp_options : row->in.tcp_options;
 	out.payload_bytes = row->in.payload_bytes;
 	out.payload_start = row->out.payload_start ?: row->in.payload_start;
-	for (size_t left = UDP_HEADER_BYTES + payload_bytes; left; left -= out.fragment_bytes) {
+	for (size_t left = transport_header_bytes(&out) + payload_bytes; left;
+	     left -= out.fragment_bytes) {
 		out.fragment_bytes = MIN(left, row->out.fragment_bytes ?: left);
 
 		struct frame wanted = build_frame(&out, LEAVING);
