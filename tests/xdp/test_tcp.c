@@ -123,7 +123,7 @@ Test(tcp, a_port_with_a_socket_gets_what_passes_its_filter)
 		  .in = { .tcp = ACK, .payload_bytes = 6000 }, .drop = DROP_SOURCE_FILTERED },
 		{ "broken", SOCKET(0), .in = { .tcp = ACK, .extra_bytes = -1 }, .drop = DROP_MALFORMED },
 		{ "UDP", SOCKET(0), .drop = DROP_WRONG_TRANSPORT },
-		{ "UDP beside an ICE candidate", SOCKET(RULE_LISTENING | RULE_TAKES_STUN) },
+		{ "UDP beside an ICE candidate", .call = SOCKET(RULE_LISTENING | RULE_TAKES_STUN) },
 		{ "from any ICE candidate", SOCKET(RULE_LISTENING | RULE_TAKES_STUN, .filter = STRANGER),
 		  .in.tcp = SYN, .passes = true },
 		{ "but for the controller's filter",
