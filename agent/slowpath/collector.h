@@ -1,7 +1,8 @@
 /*
  * Media that reaches the host's stack instead of ending in XDP: fragments, once the kernel has
- * reassembled them, and packets from peers on this host. The program iqgate_collect steers it to
- * the sockets here, whatever its port. After it is opened, a collector belongs to one worker.
+ * reassembled them, trains that offload has left whole, and packets from peers on this host. It
+ * comes to the sockets here, whatever its port. After it is opened, a collector belongs to one
+ * worker.
  */
 #pragma once
 
