@@ -40,7 +40,7 @@ Test(tcp, segments_are_translated_in_and_across_both_versions)
 		  .needs_worker = true,
 		  .out = { .may_fragment = true, .identification = 7, .fragment_bytes = 1232 } },
 		{ "the last hop", TO_4, .in = { .tcp = SYN, .hop_limit = 1 }, .needs_worker = true,
-		  .drop = DROP_TTL_EXPIRED, .icmp = { 11, 0 } },
+		  .drop = DROP_TTL_EXPIRED, .icmp = { 11, 0, 0 } },
 	};
 
 	RUN_TABLE(rows);
