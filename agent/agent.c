@@ -136,14 +136,16 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 					    .leg_event = on_leg_event,
 					    .supplies = { agent->certificate, agent->codecs },
 					    .user = agent };
-	const struct stream_thread_user stream_user = { .end_event = on_end_event,
-							.user = agent,
-							.certificate = agent->certificate };
+	struct stream_thread_user stream_user = { .end_event = on_end_event,
+						  .user = agent,
+						  .certificate = agent->certificate };
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
 
-	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)) ||
-	    !(view->streams = stream_thread_open(config, agent->base, &stream_user, failure)))
+	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)))
+		return false;
+	stream_user.conduit = fastpath_conduit(view->fastpath);
+	if (!(view->streams = stream_thread_open(config, agent->base, &stream_user, failure)))
 		return false;
 	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
 					fastpath_leg_store(view->fastpath),

@@ -108,6 +108,10 @@ static void write_streams(const struct admin_view *view, struct evbuffer *out)
 	single(out, "state_aware_streams", "streams that count towards tcp.max_streams",
 	       calls_usage(view->gateway->calls)->ends);
 	single(out, "tcp_connections", "open TCP connections", counters->connections);
+	single(out, "sctp_associations", "SCTP associations of data channels",
+	       counters->associations);
+	single(out, "sctp_associations_held_up", "those that wait for a slow reader",
+	       counters->associations_held_up);
 #define WRITE_STREAM_COUNTER(member, name, meaning) \
 	single(out, #name "_total", meaning, counters->member);
 	STREAM_COUNTERS(WRITE_STREAM_COUNTER)

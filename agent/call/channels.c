@@ -1,7 +1,6 @@
 #include "call/channels.h"
 
 #include "call/leg_plans.h"
-#include "call/ports.h"
 
 bool stream_list_has(const struct stream_list *list, uint16_t id)
 {
@@ -62,14 +61,12 @@ bool channel_read_dcmap(const struct description *description, struct sdp_dcmap 
 	       sdp_read_dcmap(line->value, dcmap, &ignored);
 }
 
-void association_plan_make(const struct config *config, const struct stream *stream,
-			   struct association_plan *plan)
+void association_plan_make(const struct stream *stream, struct association_plan *plan)
 {
 	const struct stream_orders *orders = &stream->orders;
 	const bool blocked =
 		stream->control.block_sctp.value && !orders->sctp_ordered && !stream->connected;
 
-	plan->flow = port_pair_flow(config, stream->ports);
 	plan->local_port = number_in(&stream->local, "sctp-port", 0);
 	if (!blocked && !orders->sctp_released && !orders->dtls_ended)
 		plan->remote_port = number_in(&stream->remote, "sctp-port", 0);

@@ -4,7 +4,6 @@
  */
 #pragma once
 
-#include "base/config.h"
 #include "call/context.h"
 
 /* RFC 8841 6.1: what holds without a=max-message-size. */
@@ -22,7 +21,6 @@ uint32_t sctp_max_message_bytes(const struct description *description);
 /* False if the description has none. */
 bool channel_read_dcmap(const struct description *description, struct sdp_dcmap *dcmap);
 
-void association_plan_make(const struct config *config, const struct stream *stream,
-			   struct association_plan *plan);
+void association_plan_make(const struct stream *stream, struct association_plan *plan);
 void channel_plan_make(const struct context *context, const struct stream *stream,
 		       struct channel_plan *plan);

@@ -1,5 +1,6 @@
 #include "call/end_plans.h"
 
+#include "call/channels.h"
 #include "call/leg_plans.h"
 #include "call/messaging_plans.h"
 #include "call/plan.h"
@@ -49,6 +50,10 @@ static bool is_state_aware(const struct stream *stream)
 
 static enum end_kind kind_of(const struct stream *stream)
 {
+	if (stream->carries_sctp)
+		return END_ASSOCIATION;
+	if (stream_is_channel(stream))
+		return END_CHANNEL;
 	if (can_be_socket(stream) && is_state_aware(stream))
 		return END_SOCKET;
 	return END_NONE;
@@ -111,13 +116,15 @@ static void plan_socket(const struct config *config, const struct stream *stream
 void end_plan_make(const struct config *config, const struct context *context,
 		   const struct stream *stream, struct end_plan *plan)
 {
-	const struct stream *exit = plan_exit(context, stream);
+	const struct stream *exit = plan_payload_exit(context, stream);
 
 	memset(plan, 0, sizeof(*plan));
 	plan->key = end_key_of(context, stream);
 	plan->context_id = context->id;
 	plan->kind = stream->end;
 	converter_plan_make(config, context, stream, &plan->converter);
+	if (stream->uses_conduit)
+		plan->flow = port_pair_flow(config, stream->ports);
 	if (exit && exit->end) {
 		plan->exit_key = end_key_of(context, exit);
 		plan->gate_open = plan_gates_are_open(stream, exit) &&
@@ -125,4 +132,8 @@ void end_plan_make(const struct config *config, const struct context *context,
 	}
 	if (stream->end == END_SOCKET)
 		plan_socket(config, stream, &plan->socket);
+	if (stream->end == END_ASSOCIATION)
+		association_plan_make(stream, &plan->association);
+	if (stream->end == END_CHANNEL)
+		channel_plan_make(context, stream, &plan->channel);
 }

@@ -153,12 +153,20 @@ int plan_marking(const struct config *config, const struct stream *stream)
 	return realm->copy_dscp && !control->tagging.given ? PLAN_COPY_DSCP : realm->dscp;
 }
 
+/* An association has only its channels' payload, and that can go to no stream but an end. */
+static bool can_face(const struct stream *stream, const struct stream *other)
+{
+	if (stream_is_channel(stream))
+		return other->end;
+	return stream->ports.port && !stream->carries_sctp;
+}
+
 static bool adjoins(const struct context *context, const struct stream *from,
 		    const struct stream *to)
 {
 	if (from->control.mode == MODE_LOOPBACK)
-		return from == to;
-	return from != to && from->id == to->id && from->ports.port && to->ports.port &&
+		return from == to && !from->carries_sctp;
+	return from != to && from->id == to->id && can_face(from, to) && can_face(to, from) &&
 	       topology_allows(&context->topology, from->id, from->termination, to->termination);
 }
 
@@ -174,10 +182,10 @@ bool plan_connects(const struct context *context, const struct stream *from,
 
 	return adjoins(context, from, to) && plan_gates_are_open(from, to) &&
 	       (far_end->remote.port || far_end->latching.waiting || far_end->latching.learnt ||
-		to->connected || to->uses_ice);
+		to->connected || to->uses_ice || stream_is_channel(to));
 }
 
-const struct stream *plan_exit(const struct context *context, const struct stream *from)
+const struct stream *plan_payload_exit(const struct context *context, const struct stream *from)
 {
 	const struct stream *nearest = NULL;
 
@@ -188,6 +196,13 @@ const struct stream *plan_exit(const struct context *context, const struct strea
 			nearest = to;
 	}
 	return nearest;
+}
+
+const struct stream *plan_exit(const struct context *context, const struct stream *from)
+{
+	const struct stream *exit = plan_payload_exit(context, from);
+
+	return exit && exit->ports.port ? exit : NULL;
 }
 
 static uint64_t contract(uint32_t bytes_per_s, uint64_t depth_bytes)

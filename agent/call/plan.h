@@ -31,6 +31,8 @@ bool plan_connects(const struct context *context, const struct stream *from,
  * or an address: that names the drop, and has its neighbour resolved before the gate opens.
  */
 const struct stream *plan_exit(const struct context *context, const struct stream *from);
+/* The same for an end, whose exit may also be a data channel. */
+const struct stream *plan_payload_exit(const struct context *context, const struct stream *from);
 
 /* Whether the context may draw on the reserve. */
 bool plan_has_priority(const struct config *config, const struct context *context);

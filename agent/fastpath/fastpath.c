@@ -260,6 +260,11 @@ struct flow_store fastpath_flow_store(struct fastpath *fastpath)
 	};
 }
 
+struct conduit *fastpath_conduit(struct fastpath *fastpath)
+{
+	return slowpath_exchange(fastpath->slowpath)->conduit;
+}
+
 struct leg_store fastpath_leg_store(struct fastpath *fastpath)
 {
 	return leg_desk_store(fastpath->leg_desk);

@@ -37,6 +37,7 @@ struct fastpath *fastpath_open(const struct config *config, struct event_base *b
 void fastpath_close(struct fastpath *fastpath);
 
 struct flow_store fastpath_flow_store(struct fastpath *fastpath);
+struct conduit *fastpath_conduit(struct fastpath *fastpath);
 struct leg_store fastpath_leg_store(struct fastpath *fastpath);
 bool fastpath_address_usable(const struct fastpath *fastpath, uint16_t address);
 

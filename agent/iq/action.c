@@ -6,6 +6,7 @@
 #include "iq/alarms.h"
 #include "iq/allocation.h"
 #include "iq/audit.h"
+#include "iq/channels.h"
 #include "iq/context_attributes.h"
 #include "iq/tcp.h"
 
@@ -122,7 +123,7 @@ static bool check_whole(const struct command *command)
 	bridges_plan(calls_codecs(command->gateway->calls), command->context);
 	return command->node->token == H248_SUBTRACT || modified_later ||
 	       (context_check_connections(command, subtracted_later) &&
-		allocation_admit_bridges(command));
+		channels_check_joins(command) && allocation_admit_bridges(command));
 }
 
 /* Commits the draft if `accepted` and if it works as a whole. Otherwise discards it. */

@@ -1,6 +1,7 @@
 #include "iq/descriptions.h"
 
 #include "iq/allocation.h"
+#include "iq/channel_descriptions.h"
 #include "iq/formats.h"
 #include "iq/local_control.h"
 #include "iq/protection.h"
@@ -209,7 +210,8 @@ static bool take_local(struct reading *reading, struct sdp *sdp)
 		sdp->rtcp_address = sdp->address;
 	/* RFC 8842 5.5: new ports mean a new association too. */
 	reading->new_association |= stream->leg_serial != leg_serial;
-	if (!protection_complete_local(command, stream, reading->new_association, sdp,
+	if (!channel_complete_local(command, stream, sdp, &reading->scratch) ||
+	    !protection_complete_local(command, stream, reading->new_association, sdp,
 				       &reading->scratch))
 		return false;
 	if (!reading->kept && !reading->new_association && stream->remote.sdp)

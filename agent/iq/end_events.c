@@ -37,6 +37,9 @@ static void latch(const struct subject *subject, const struct transport_address 
 static void take_connection(const struct subject *subject, const struct end_event *event)
 {
 	subject->stream->connected = true;
+	subject->stream->channel.reset_by_peer = subject->stream->orders.sctp_ended = false;
+	if (subject->stream->end == END_ASSOCIATION)
+		tell_change(subject, EVENT_SCTP_ESTABLISHED);
 	if (subject->stream->end != END_SOCKET)
 		return;
 	subject->stream->connected_to = event->remote;
@@ -49,6 +52,10 @@ static void take_connection(const struct subject *subject, const struct end_even
 static void take_release(const struct subject *subject, const struct end_event *event)
 {
 	subject->stream->connected = false;
+	if (subject->stream->end == END_ASSOCIATION) {
+		subject->stream->orders.sctp_ended = true;
+		tell_change(subject, EVENT_SCTP_RELEASED);
+	}
 	if (subject->stream->end != END_SOCKET)
 		return;
 	if (event->of_tls)
@@ -62,6 +69,10 @@ static void take_failure(const struct subject *subject, const struct end_event *
 	struct stream *stream = subject->stream;
 	struct observation observation = { .kind = EVENT_CAUSE };
 
+	if (stream->end == END_ASSOCIATION) {
+		stream->connected = false;
+		stream->orders.sctp_ended = true;
+	}
 	log_warning("%s stream %u: %s failed: %s",
 		    subject->context->terminations[stream->termination].name, stream->id,
 		    event->of_tls ? "TLS" : "the connection", event->reason);
@@ -69,6 +80,21 @@ static void take_failure(const struct subject *subject, const struct end_event *
 	observation_set(&observation.parameters[1], "Failurecause", event->reason);
 	if (stream->waiting_observations < MAX_STREAM_OBSERVATIONS / 2)
 		observations_add(subject->gateway, subject->context, stream, &observation);
+}
+
+/* A channel has each of these once, until the controller reopens it. */
+static void take_reset(const struct subject *subject, enum end_event_kind kind)
+{
+	struct observation observation = { .kind = EVENT_RESET_RESULT };
+
+	if (kind == END_RESET_BY_PEER) {
+		subject->stream->channel.reset_by_peer = true;
+		observation.kind = EVENT_RESET_BY_PEER;
+	} else {
+		observation_set(observation.parameters, "result",
+				kind == END_RESET_DONE ? "success" : "failure");
+	}
+	observations_add(subject->gateway, subject->context, subject->stream, &observation);
 }
 
 void end_event_take(struct gateway *gateway, const struct end_event *event)
@@ -97,6 +123,6 @@ void end_event_take(struct gateway *gateway, const struct end_event *event)
 		take_failure(&subject, event);
 		break;
 	default:
-		break;
+		take_reset(&subject, event->kind);
 	}
 }

@@ -2,6 +2,7 @@
 
 #include "call/bridges.h"
 #include "call/leg_plans.h"
+#include "iq/channel_descriptions.h"
 #include "iq/tcp.h"
 #include "sdp/attributes.h"
 #include "sdp/capabilities.h"
@@ -21,8 +22,7 @@ static const char *const PROTECTED_PROTOCOLS[] = {
 static const char *const OPAQUE_PROTOCOLS[] = { "udp", "-", NULL };
 
 /* Each asks the gateway to take part in a protocol. All others describe media that passes whole. */
-static const char *const UNSUPPORTED_ATTRIBUTES[] = { "key-mgmt", "sctp-port", "max-message-size",
-						      "dcmap",	  "dcsa",      NULL };
+static const char *const UNSUPPORTED_ATTRIBUTES[] = { "key-mgmt", NULL };
 
 /* These go with a codec, and are no alternative to one. */
 static const char *const AUXILIARY_ENCODINGS[] = { "telephone-event", "CN",	 "red", "rtx",
@@ -121,7 +121,7 @@ static bool accept_attributes(const struct command *command, struct sdp *sdp)
 	}
 	if (!sdp_check_attributes(sdp, &syntax))
 		return command_refuse(command, H248_ERROR_SDP_SYNTAX, "%s", syntax.text);
-	return negotiate_capabilities(command, sdp);
+	return channel_check_attributes(command, sdp) && negotiate_capabilities(command, sdp);
 }
 
 /* A relay needs nothing for a codec, so it keeps them all unless told outright to keep one. */
@@ -189,6 +189,8 @@ bool formats_check_relay(const struct command *command, const struct stream *fro
 	struct sdp in, out;
 	struct bridge_settings settings;
 
+	if (stream_is_channel(from) || stream_is_channel(to))
+		return true; /* channels_check_joins() judges these */
 	if (stream_is_tcp(from) || stream_is_tcp(to))
 		return tcp_check_relay(command, from, to);
 	if (description_parse(&from->local, &in) &&

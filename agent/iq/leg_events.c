@@ -173,6 +173,8 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 		worth_telling = take_ecn_failure(&event->bridge, &observation);
 	} else {
 		worth_telling = take_security(event, termination->name, stream, &observation);
+		if (stream->carries_sctp)
+			calls_republish(gateway->calls, context);
 	}
 	if (worth_telling)
 		observations_add(gateway, context, stream, &observation);

@@ -79,6 +79,9 @@ bool local_control_apply(const struct command *command, const struct h248_node *
 		return false;
 	if (command->spelling.dialect->merge_local_control)
 		merge(command->config->h248.role, &control, *old);
+	/* Like the realm it stays, since it says what the stream is. */
+	if (!control.sctp_stream.given)
+		control.sctp_stream = old->sctp_stream;
 	read_keywords(descriptor, &control);
 	if (!check(command, &control))
 		return false;

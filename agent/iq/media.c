@@ -1,6 +1,8 @@
 #include "iq/media.h"
 
 #include "iq/allocation.h"
+#include "iq/channel_descriptions.h"
+#include "iq/channels.h"
 #include "iq/descriptions.h"
 #include "iq/local_control.h"
 #include "iq/messaging.h"
@@ -168,10 +170,13 @@ static bool apply_descriptions(const struct command *command, const struct named
 
 	for (size_t i = 0; i < named->count; i++) {
 		struct stream *stream = named->list[i].stream;
+		const struct h248_node *parameters = named->list[i].parameters;
 		struct h248_node *reply =
 			h248_add_number(command->arena, NULL, H248_STREAM, stream->id);
 
-		if (!descriptions_apply(command, named->list[i].parameters, stream, reply))
+		if (stream->control.sctp_stream.given
+			    ? !channel_apply_descriptions(command, parameters, stream, reply)
+			    : !descriptions_apply(command, parameters, stream, reply))
 			return false;
 		command_append_filled(media, reply);
 	}
@@ -195,5 +200,5 @@ bool media_apply(struct command *command, const struct h248_node *media)
 			return false;
 	}
 	return settle_realm(command) && apply_descriptions(command, &named) &&
-	       messaging_check(command) && admit_bandwidth(command);
+	       channels_settle(command) && messaging_check(command) && admit_bandwidth(command);
 }

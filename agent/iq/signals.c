@@ -1,6 +1,7 @@
 #include "iq/signals.h"
 
 #include "call/end_plans.h"
+#include "iq/channels.h"
 #include "iq/events.h"
 
 struct signal {
@@ -88,6 +89,11 @@ static bool order_ice(const struct signal *signal, struct stream *stream)
 	return true;
 }
 
+static bool order_sctp(const struct signal *signal, struct stream *stream)
+{
+	return channels_order(signal->item->signal, signal->stream, stream);
+}
+
 /* These are brief: what they start goes on, whatever later Signals descriptors list. */
 static const struct {
 	bool (*give)(const struct signal *signal, struct stream *stream);
@@ -100,6 +106,10 @@ static const struct {
 	[SIGNAL_CHECK] = { order_ice, "ICE in its Local" },
 	[SIGNAL_CHECK_MORE] = { order_ice, "ICE in its Local" },
 	[SIGNAL_TEST_CONSENT] = { order_ice, "ICE in its Local" },
+	[SIGNAL_ESTABLISH_SCTP] = { order_sctp, "a=sctp-port" },
+	[SIGNAL_RELEASE_SCTP] = { order_sctp, "a=sctp-port" },
+	[SIGNAL_RESET] = { order_sctp, "a data channel" },
+	[SIGNAL_ANSWER_RESET] = { order_sctp, "a data channel that the peer has reset" },
 };
 
 static bool give_order(const struct command *command, const struct signal *signal)

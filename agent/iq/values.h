@@ -49,6 +49,7 @@ struct realms_setting {
 extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP, LINKS,
 	REALM; /* struct setting */
 extern const struct value_type MASK, PORT_RANGE, COUNT, REALM_LIST;
+extern const struct value_type STREAM_IDS, STREAM_GROUPS; /* struct stream_list */
 
 static inline bool field_given(const struct field *field, const void *descriptor)
 {

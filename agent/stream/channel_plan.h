@@ -9,7 +9,6 @@ enum {
 };
 
 struct association_plan {
-	uint32_t flow;			  /* of the leg whose DTLS carries it */
 	uint16_t local_port, remote_port; /* of SCTP; the second is 0 while it is not to exist */
 	bool dtls_up;
 	uint32_t generation; /* any change asks for a new association */

@@ -12,10 +12,12 @@
 	X(tls_sessions, tls_sessions, "TLS handshakes that succeeded")                            \
 	X(tls_failures, tls_failures, "TLS handshakes and sessions that failed")                  \
 	X(failures, stream_failures, "other connections that failed, or carried broken messages") \
+	X(stray_messages, sctp_stray_messages, "SCTP messages that no open data channel took")    \
 	X(octets, stream_octets, "payload that the stream thread passed on")
 
 struct stream_counters {
 	_Atomic uint64_t connections; /* open now, in any state */
+	_Atomic uint64_t associations, associations_held_up;
 #define DECLARE_STREAM_COUNTER(member, name, meaning) _Atomic uint64_t member;
 	STREAM_COUNTERS(DECLARE_STREAM_COUNTER)
 };

@@ -16,6 +16,24 @@ static struct end *end_of(struct hash_entry *entry)
 		     end_of(hash_find(&(member)->host->ends, (member)->plan.context_id)); \
 	     sibling; sibling = end_of(hash_find_next(&sibling->by_context)))
 
+struct end *end_find(const struct end_host *host, uint32_t context_id, uint64_t key)
+{
+	struct end *end = end_of(hash_find(&host->ends, context_id));
+
+	while (end && end->plan.key != key)
+		end = end_of(hash_find_next(&end->by_context));
+	return end;
+}
+
+void end_dispatch(const struct end_host *host, const struct conduit_datagram *datagram)
+{
+	for (struct end *end = end_of(hash_find(&host->ends, datagram->context_id)); end;
+	     end = end_of(hash_find_next(&end->by_context))) {
+		if (end->type->take_datagram && end->plan.flow == (datagram->flow & ~1u))
+			end->type->take_datagram(end, datagram);
+	}
+}
+
 static void wake(struct end *end)
 {
 	event_active(end->wake, EV_READ, 0);
@@ -116,7 +134,8 @@ static void on_wake(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
 		end->type->abort(end);
 	}
 	pass_close(end);
-	end->type->resume(end);
+	if (end->type->resume)
+		end->type->resume(end);
 }
 
 void end_carry(struct end *end, size_t received)

@@ -11,6 +11,7 @@
 
 #include "base/config.h"
 #include "base/hash.h"
+#include "slowpath/conduit.h"
 #include "stream/counters.h"
 #include "stream/ends.h"
 
@@ -26,6 +27,8 @@ struct end_host {
 	const struct certificate *certificate;
 	struct stream_counters *counters;
 	struct end_exchange *exchange;
+	struct conduit *conduit;
+	struct association_stack *associations;
 	struct evbuffer *converted; /* empty between calls */
 	struct hash ends;	    /* by context ID */
 };
@@ -59,6 +62,8 @@ struct end_type {
 	void (*abort)(struct end *end);
 	/* Optional. The end that feeds this one was connected to, and asks this one to connect. */
 	void (*connect)(struct end *end);
+	/* Optional. Plain text from the leg of `plan.flow`. */
+	void (*take_datagram)(struct end *end, const struct conduit_datagram *datagram);
 };
 
 struct end {
@@ -98,8 +103,12 @@ void end_connect_exit(struct end *end);
 /* Fills in the key. */
 void end_report(struct end *end, struct end_event event);
 
+/* NULL if the context has no such end. */
+struct end *end_find(const struct end_host *host, uint32_t context_id, uint64_t key);
+
 /* For the thread. end_open() returns NULL on failure. */
 struct end *end_open(struct end_host *host, const struct end_type *type, struct end_file *file,
 		     const struct end_plan *plan);
 void end_follow(struct end *end, const struct end_plan *plan);
 void end_close(struct end *end);
+void end_dispatch(const struct end_host *host, const struct conduit_datagram *datagram);

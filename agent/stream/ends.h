@@ -45,6 +45,7 @@ struct end_plan {
 	uint64_t key;
 	uint64_t exit_key; /* of the end that this one feeds, or 0 */
 	uint32_t context_id;
+	uint32_t flow; /* of the even port, for an end whose leg feeds it through the conduit */
 	enum end_kind kind;
 	bool gate_open;			 /* towards the exit */
 	struct converter_plan converter; /* for what is written to this end */

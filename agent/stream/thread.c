@@ -7,6 +7,8 @@
 #include <sys/eventfd.h>
 
 #include "base/log.h"
+#include "stream/association_end.h"
+#include "stream/channel_end.h"
 #include "stream/end_exchange.h"
 #include "stream/socket_end.h"
 
@@ -17,6 +19,8 @@ enum {
 
 static const struct end_type *const TYPES[END_KINDS] = {
 	[END_SOCKET] = &SOCKET_END,
+	[END_ASSOCIATION] = &ASSOCIATION_END,
+	[END_CHANNEL] = &CHANNEL_END,
 };
 
 struct stream_thread {
@@ -24,7 +28,7 @@ struct stream_thread {
 	struct end_host host;
 	struct stream_counters counters;
 	struct stream_thread_user user;
-	struct event *orders, *events;
+	struct event *orders, *events, *datagrams;
 	pthread_t thread;
 	bool started;
 	_Atomic bool stopping;
@@ -65,6 +69,21 @@ static void on_events(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
 	end_exchange_take_events(&thread->exchange, thread->user.end_event, thread->user.user);
 }
 
+static void take_from_conduit(void *user, const struct conduit_datagram *datagram)
+{
+	struct stream_thread *thread = user;
+
+	if (datagram->kind == CONDUIT_PAYLOAD)
+		end_dispatch(&thread->host, datagram);
+}
+
+static void on_datagrams(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
+{
+	struct stream_thread *thread = user;
+
+	conduit_take_from_workers(thread->host.conduit, take_from_conduit, thread);
+}
+
 static void *run(void *user)
 {
 	struct stream_thread *thread = user;
@@ -96,8 +115,10 @@ static bool open_host(struct stream_thread *thread, const struct config *config)
 	host->certificate = thread->user.certificate;
 	host->counters = &thread->counters;
 	host->exchange = &thread->exchange;
+	host->conduit = thread->user.conduit;
 	return (host->base = new_loop()) && !event_base_priority_init(host->base, PRIORITIES) &&
 	       (host->converted = evbuffer_new()) &&
+	       (host->associations = association_stack_open(host->base)) &&
 	       hash_init(&host->ends, config->tcp.max_streams);
 }
 
@@ -107,8 +128,11 @@ static bool listen_to_bells(struct stream_thread *thread, struct event_base *con
 				   EV_READ | EV_PERSIST, on_orders, thread);
 	thread->events = event_new(control_base, thread->exchange.events.bell, EV_READ | EV_PERSIST,
 				   on_events, thread);
-	return thread->orders && thread->events && !event_priority_set(thread->orders, 0) &&
-	       !event_add(thread->orders, NULL) && !event_add(thread->events, NULL);
+	thread->datagrams = event_new(thread->host.base, conduit_stream_bell(thread->host.conduit),
+				      EV_READ | EV_PERSIST, on_datagrams, thread);
+	return thread->orders && thread->events && thread->datagrams &&
+	       !event_priority_set(thread->orders, 0) && !event_add(thread->orders, NULL) &&
+	       !event_add(thread->events, NULL) && !event_add(thread->datagrams, NULL);
 }
 
 static bool start(struct stream_thread *thread)
@@ -162,6 +186,9 @@ void stream_thread_close(struct stream_thread *thread)
 		event_free(thread->events);
 	if (thread->orders)
 		event_free(thread->orders);
+	if (thread->datagrams)
+		event_free(thread->datagrams);
+	association_stack_close(thread->host.associations);
 	if (thread->host.converted)
 		evbuffer_free(thread->host.converted);
 	if (thread->host.base)

@@ -15,6 +15,7 @@ struct stream_thread_user {
 	void (*end_event)(void *user, const struct end_event *event); /* on the control thread */
 	void *user;
 	const struct certificate *certificate;
+	struct conduit *conduit;
 };
 
 struct stream_thread *stream_thread_open(const struct config *config,

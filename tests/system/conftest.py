@@ -12,9 +12,10 @@ from harness import kernel  # noqa: E402
 from harness.calls import Calls  # noqa: E402
 from harness.controller import Controller  # noqa: E402
 from harness.erlang import Erlang  # noqa: E402
+from harness.event_loop import EventLoop  # noqa: E402
 from harness.features import kernel_has  # noqa: E402
 from harness.gateway import BPF_FILE_SYSTEM, Gateway  # noqa: E402
-from harness.lab import Lab  # noqa: E402
+from harness.lab import PHONE, Lab  # noqa: E402
 
 
 def pytest_runtest_setup(item):
@@ -99,3 +100,16 @@ def gateway(idle_gateway, controller):
 @pytest.fixture
 def calls(lab, controller, gateway):
     return Calls(lab, controller)
+
+
+@pytest.fixture
+def make_channel_phone(lab):
+    """Makes aiortc phones for data channels, on the access side."""
+    # Imported here, as aiortc takes long to load and most tests do without it.
+    from harness.data_channels import ChannelPhone
+    from harness.webrtc import move_phone
+
+    move_phone(lab, PHONE)
+    with contextlib.ExitStack() as stack:
+        loop = stack.enter_context(contextlib.closing(EventLoop(lab.access.far)))
+        yield lambda: stack.enter_context(contextlib.closing(ChannelPhone(loop)))

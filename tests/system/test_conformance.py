@@ -41,13 +41,11 @@ def test_no_spelling_is_confirmed_here_that_the_package_table_doubts():
 
 
 def test_packages_and_protocols_that_are_not_supported_are_refused(controller, gateway):
-    packages = ("mgroup/stragg", "sctpbcc/sctpid")
-    events = ("sctpreset/detreset",)
+    packages = ("tdmc/ec",)
     protocols = ("TCP/WSS/MSRP", "SCTP")
-    attributes = ("sctp-port:5000", "max-message-size:1000", "dcmap:0", "dcsa:0 sendrecv")
+    attributes = ("key-mgmt:mikey AQ==",)
     for code, actions in {
-        440: [add_local(f"{name}=1") for name in packages]
-        + [f"C=${{A=${{E=1{{{name}}}}}}}" for name in events],
+        440: [add_local(f"{name}=1") for name in packages],
         449: [add_local(media=f"message {{port}} {name} -") for name in protocols],
         501: [add_local(lines=[f"a={line}"]) for line in attributes],
     }.items():

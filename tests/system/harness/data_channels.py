@@ -70,6 +70,10 @@ class ChannelPhone(AiortcPhone):
         return AiortcChannel(self._loop, self._loop.call(
             lambda: self._connection.createDataChannel("test", negotiated=negotiated, id=number)))
 
+    def offer(self):
+        self._connection.sctp._rto = 0.5  # a lost INIT would cost 3 s
+        return super().offer()
+
     def watch(self, passes):
         """passes(direction, packet) sees each SCTP packet, and says whether it gets through."""
         sctp = self._connection.sctp
