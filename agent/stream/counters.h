@@ -8,7 +8,7 @@
 #define STREAM_COUNTERS(X)                                                                        \
 	X(accepted, tcp_accepted, "TCP connections accepted")                                     \
 	X(connected, tcp_connected, "TCP connections that the gateway made")                      \
-	X(refused, tcp_refused, "TCP connections reset: filtered, or one too many for a stream")  \
+	X(refused, tcp_refused, "TCP connections turned away: filtered, or one too many")         \
 	X(tls_sessions, tls_sessions, "TLS handshakes that succeeded")                            \
 	X(tls_failures, tls_failures, "TLS handshakes and sessions that failed")                  \
 	X(failures, stream_failures, "other connections that failed, or carried broken messages") \
