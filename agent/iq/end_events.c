@@ -44,9 +44,7 @@ static void take_connection(const struct subject *subject, const struct end_even
 		return;
 	subject->stream->connected_to = event->remote;
 	latch(subject, &event->remote);
-	tell_change(subject, EVENT_TCP_ESTABLISHED);
-	if (event->of_tls)
-		tell_change(subject, EVENT_TLS_ESTABLISHED);
+	tell_change(subject, event->of_tls ? EVENT_TLS_ESTABLISHED : EVENT_TCP_ESTABLISHED);
 }
 
 static void take_release(const struct subject *subject, const struct end_event *event)
@@ -118,6 +116,12 @@ void end_event_take(struct gateway *gateway, const struct end_event *event)
 		break;
 	case END_RELEASED:
 		take_release(&subject, event);
+		break;
+	case END_HANDSHAKING:
+		tell_change(&subject, EVENT_TCP_ESTABLISHED);
+		break;
+	case END_ABANDONED:
+		tell_change(&subject, EVENT_TCP_RELEASED);
 		break;
 	case END_FAILED:
 		take_failure(&subject, event);

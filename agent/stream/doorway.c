@@ -38,10 +38,20 @@ static void forget(struct doorway *doorway, const struct connection *connection)
 	}
 }
 
+static void set_handshaking(struct doorway *doorway, bool handshaking)
+{
+	if (handshaking != doorway->handshaking)
+		end_report(doorway->end, (struct end_event){ .kind = handshaking ? END_HANDSHAKING
+										 : END_ABANDONED });
+	doorway->handshaking = handshaking;
+}
+
 static void drop(struct doorway *doorway, struct connection *connection)
 {
 	forget(doorway, connection);
 	connection_free(connection);
+	if (!doorway->attempts[doorway->connecting])
+		set_handshaking(doorway, false);
 }
 
 void doorway_drop_attempts(struct doorway *doorway)
@@ -62,6 +72,7 @@ static void fail_attempt(struct doorway *doorway, struct connection *connection,
 
 static void let_in(struct doorway *doorway, struct connection *connection)
 {
+	doorway->handshaking = false;
 	forget(doorway, connection);
 	doorway_drop_attempts(doorway);
 	connection_set_deadline(connection, 0);
@@ -108,6 +119,7 @@ static void take_established(struct doorway *doorway, struct connection *connect
 		let_in(doorway, connection);
 		return;
 	}
+	set_handshaking(doorway, true);
 	connection_set_deadline(connection, end->host->config->tcp.handshake_timeout_s);
 	shake_hands(doorway, connection, 0);
 }
@@ -241,6 +253,7 @@ void doorway_open(struct doorway *doorway)
 
 void doorway_close(struct doorway *doorway)
 {
+	doorway->handshaking = false;
 	doorway_drop_attempts(doorway);
 	if (doorway->retry)
 		event_free(doorway->retry);

@@ -21,6 +21,7 @@ struct doorway {
 	/* The rest starts zeroed. */
 	struct event *listener, *retry;
 	bool accepting;
+	bool handshaking;			   /* as the control thread was told */
 	struct connection *attempts[MAX_ATTEMPTS]; /* oldest first */
 	struct connection *outgoing;		   /* one of them */
 	bool connecting;			   /* it has had no answer yet */

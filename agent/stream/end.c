@@ -83,6 +83,9 @@ static void pass_payload(struct end *end)
 {
 	struct end *exit = end->exit;
 
+	/* Or a peer that reads only after it has written would never get to the close. */
+	if (exit && exit != end && exit->exit == end && exit->closing == CLOSING_WHOLE)
+		evbuffer_drain(end->input, evbuffer_get_length(end->input));
 	if (!holds_payload(end) || end->fault || !exit || !end->plan.gate_open ||
 	    !exit->type->has_room(exit))
 		return;
@@ -151,6 +154,7 @@ void end_close_input(struct end *end, enum end_closing closing)
 {
 	end->closing = MAX(end->closing, closing);
 	wake(end);
+	end_has_drained(end);
 }
 
 static void drop_converter(struct end *end)

@@ -66,6 +66,8 @@ enum end_event_kind {
 	END_CONNECTED,
 	END_RELEASED,
 	END_FAILED,
+	END_HANDSHAKING,   /* a socket has TCP, and is connected only once it has TLS too */
+	END_ABANDONED,	   /* that TCP is gone without it */
 	END_RESET_BY_PEER, /* these three are of a channel */
 	END_RESET_DONE,
 	END_RESET_REFUSED,

@@ -13,7 +13,8 @@ struct socket_end {
 	struct doorway doorway;
 	struct evbuffer *output;
 	bool wants_to_connect;
-	bool linked; /* it connects because its partner was connected to */
+	bool partner_has_ended; /* its half-close waits for that connection */
+	bool linked;		/* it connects because its partner was connected to */
 
 	struct connection *connection;
 	enum end_closing finishing; /* what to do once `output` is empty */
@@ -166,17 +167,19 @@ static void on_connection(void *user, struct connection *connection, short what)
 
 static void stop_connecting(struct socket_end *socket)
 {
-	socket->wants_to_connect = socket->linked = false;
+	socket->wants_to_connect = socket->linked = socket->partner_has_ended = false;
 }
 
 static void enter(struct end *end, struct connection *connection)
 {
 	struct socket_end *socket = socket_of(end);
+	const bool partner_has_ended = socket->partner_has_ended;
 
 	stop_connecting(socket);
 	if (socket->connection)
 		drop_connection(socket);
 	socket->connection = connection;
+	socket->finishing = partner_has_ended ? CLOSING_HALF : CLOSING_NONE;
 	connection->callback = on_connection;
 	connection->user = socket;
 	connection_wake(connection);
@@ -241,8 +244,10 @@ static void follow(struct end *end, const struct end_plan *previous_plan)
 	const bool to_release = previous->port && plan->releases != previous->releases;
 
 	if (to_release || has_moved(plan, previous)) {
+		if (to_release)
+			end_discard_input(end);
 		if (to_release && is_connected(socket))
-			abort_socket(end);
+			end_close_input(end, CLOSING_WHOLE);
 		release(socket);
 		doorway_drop_attempts(&socket->doorway);
 		stop_connecting(socket);
@@ -290,11 +295,15 @@ static void finish(struct end *end, enum end_closing closing)
 		connection_wake(socket->connection);
 		return;
 	}
-	/* A partner that closes before it has sent a byte has no use for a connection. */
+	if (socket->linked && closing == CLOSING_HALF) {
+		socket->partner_has_ended = true;
+		return;
+	}
 	if (socket->linked) {
 		doorway_drop_attempts(&socket->doorway);
 		stop_connecting(socket);
 	}
+	/* A partner that has nobody to hear from either is done. */
 	if (closing == CLOSING_HALF)
 		end_close_input(end, CLOSING_WHOLE);
 	mind_the_door(socket);
@@ -313,7 +322,8 @@ static void connect_socket(struct end *end)
 {
 	struct socket_end *socket = socket_of(end);
 
-	if (is_connected(socket) && socket->finishing != CLOSING_WHOLE)
+	if (!end->plan.socket.may_connect ||
+	    (is_connected(socket) && socket->finishing != CLOSING_WHOLE))
 		return;
 	socket->wants_to_connect = socket->linked = true;
 	mind_the_door(socket);

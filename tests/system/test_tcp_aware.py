@@ -88,14 +88,16 @@ def test_the_gateway_connects_on_a_signal_from_its_own_port(streams, family):
         near.sendall(b"early")
 
 
-def test_a_connection_on_one_side_makes_the_gateway_connect_on_the_other(streams):
+@pytest.mark.parametrize("early", [b"", b"before the answer"], ids=["silent", "talking"])
+def test_a_connection_on_one_side_makes_the_gateway_connect_on_the_other(streams, early):
     access, core = streams.pair(properties=LINK, core={**ACTIVE, "remote_lines": None})
     listener, near = core.listen(), access.dial()
-    near.sendall(b"before the answer")
+    near.sendall(early)
     near.shutdown(socket.SHUT_WR)
     core.describe_remote()
     far = core.accept(listener)
-    assert receive(far, 100) == b"before the answer"
+    assert receive(far, 100) == early
+    assert_passes(far, near)
     assert "*:tcp:tcp:est" in str(access.audit("M").stream().properties).lower()
 
 
@@ -169,6 +171,24 @@ def test_a_slow_reader_slows_its_sender_and_nobody_else(streams):
     assert_passes(*connected(streams)[2:], os.urandom(1 << 20))
     near.close()
     assert receive(far, len(taken) + 1) == taken
+
+
+def test_a_sender_is_not_left_waiting_for_a_connection_that_is_gone(streams):
+    _, _, near, far = connected(streams)
+    fill(near)
+    fill(far)
+    near.close()
+    far.sendall(bytes(1 << 20))
+
+
+def test_a_release_frees_a_stream_whose_bytes_had_nowhere_to_go(streams):
+    access, core = streams.pair()
+    near = access.dial()
+    near.sendall(b"stale")
+    wait_until(lambda: access.audit("SA").statistics["nt/or"], "the bytes to arrive")
+    access.modify(RELEASE)
+    assert near.recv(1) == b""
+    assert_two_way(access.dial(), core.dial())
 
 
 def test_a_stranger_neither_passes_the_filter_nor_displaces_a_live_connection(streams):
@@ -245,7 +265,7 @@ def test_new_ports_end_the_connection_and_leave_the_other_side_alone(streams):
 def test_what_cannot_be_done_is_refused(streams, controller):
     passive = {"media": MESSAGE, "lines": ["a=setup:passive"]}
     assert controller.refused(add_local(media=MESSAGE, lines=["a=setup:soon"])).code == 449
-    assert controller.refused(add_local('seplink/linktopo=["*:TCP:UDP:est"]', **passive)).code == 449
+    assert controller.refused(add_local(LINK.replace("TCP:est", "UDP:est"), **passive)).code == 449
     access = streams.add("access")
     assert controller.refused(access.action("MF", CONNECT)).code == 513
     assert controller.refused(add_local(context=access.context)).code == 449

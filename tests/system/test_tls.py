@@ -60,7 +60,7 @@ def assert_talks(program, far, access):
         assert receive(far, len(message)) == message
         far.sendall(message)
         wait_until(lambda: message in program.output, "OpenSSL to print the message")
-    pem = re.search("-----BEGIN.*?END CERTIFICATE-----", program.output.decode("latin-1"), re.S)
+    pem = re.search("-+BEGIN CERT.*?END CERTIFICATE-+", program.output.decode("latin-1"), re.S)
     assert fingerprint_line(pem[0]) in access.local.lines
 
 
@@ -98,23 +98,25 @@ def test_the_gateway_is_the_tls_client_of_s_server(call, openssl, version):
 
 
 def test_the_tcp_server_can_be_the_tls_client(call, streams, certificate, other_certificate):
-    access, core = call()
+    access, core = call(descriptors="E=1{g/cause,tcpbcc/BNCChange}")
     near, far = access.dial(), core.dial()
-    far.sendall(b"secret")
+    far.sendall(b"hidden")
+    access.await_change("est")
     access.modify("SG{tlsbsc/EstBNC}")
     with pytest.raises(ssl.SSLError):
         tls_context(other_certificate, server=True).wrap_socket(near, server_side=True)
     access.await_failure("fp", "fingerprint")
+    access.await_change("rel")
 
     near = tls_context(certificate, server=True).wrap_socket(access.dial(), server_side=True)
-    assert receive(streams.own(near), 6) == b"secret"
+    assert receive(streams.own(near), 6) == b"hidden"
 
 
 def test_a_peer_that_fails_a_check_is_reported_and_passes_no_byte(call, openssl, secure, gateway,
                                                                   other_certificate):
     access, core = call()
     far = core.dial()
-    far.sendall(b"secret")
+    far.sendall(b"hidden")
     for words, options, reason in [
         ([], {"shows": other_certificate}, "fingerprint"),
         ([], {"shows": None}, "certificate"),
@@ -125,13 +127,13 @@ def test_a_peer_that_fails_a_check_is_reported_and_passes_no_byte(call, openssl,
             phone.process.stdin.write(b"forged\n")
         access.await_failure("fp", reason)
         wait_until(lambda: phone.process.poll() is not None, "s_client to be turned away")
-        assert b"secret" not in phone.output
+        assert b"hidden" not in phone.output
     access.dial().sendall(MSRP)
     access.await_failure("fp", "version")
     assert gateway.counters()["tls_failures"] == 4
 
     near = secure(access.dial())
-    assert receive(near, 6) == b"secret"
+    assert receive(near, 6) == b"hidden"
     assert_two_way(near, far)
 
 
