@@ -16,7 +16,6 @@ from harness.event_loop import EventLoop  # noqa: E402
 from harness.features import kernel_has  # noqa: E402
 from harness.gateway import BPF_FILE_SYSTEM, Gateway  # noqa: E402
 from harness.lab import PHONE, Lab  # noqa: E402
-from harness.lab import Lab  # noqa: E402
 from harness.streams import StreamCalls  # noqa: E402
 
 
@@ -115,6 +114,9 @@ def make_channel_phone(lab):
     with contextlib.ExitStack() as stack:
         loop = stack.enter_context(contextlib.closing(EventLoop(lab.access.far)))
         yield lambda: stack.enter_context(contextlib.closing(ChannelPhone(loop)))
+
+
+@pytest.fixture
 def streams(lab, controller, gateway):
     with contextlib.ExitStack() as stack:
         yield StreamCalls(lab, controller, stack)

@@ -265,7 +265,7 @@ def test_new_ports_end_the_connection_and_leave_the_other_side_alone(streams):
 def test_what_cannot_be_done_is_refused(streams, controller):
     passive = {"media": MESSAGE, "lines": ["a=setup:passive"]}
     assert controller.refused(add_local(media=MESSAGE, lines=["a=setup:soon"])).code == 449
-    assert controller.refused(add_local(LINK.replace("TCP:est", "UDP:est"), **passive)).code == 449
+    assert controller.refused(add_local(LINK.replace("P:est", "X:est"), **passive)).code == 449
     access = streams.add("access")
     assert controller.refused(access.action("MF", CONNECT)).code == 513
     assert controller.refused(add_local(context=access.context)).code == 449
