@@ -65,12 +65,12 @@ INLINE bool find_flow(platform *on, struct packet *packet)
  * Above the MTU it is a train of packets that offload has left in one buffer. Like the longest
  * frames, those reach a worker through the host's stack.
  */
-INLINE bool is_too_long(platform *on, const struct packet *packet)
+INLINE bool is_too_long(platform *on, const struct packet *packet, const __u8 protocol)
 {
 	if (UNLIKELY(packet->fault))
-		return !is_tcp(packet) && frame_total_bytes(on) != frame_bytes(on);
+		return protocol == IPPROTO_UDP && frame_total_bytes(on) != frame_bytes(on);
 	return frame_bytes(on) > MAX_XDP_FRAME_BYTES ||
-	       packet->ip_offset + packet->ip_bytes > frame_bytes(on) ||
+	       (protocol == IPPROTO_TCP && frame_total_bytes(on) != frame_bytes(on)) ||
 	       (packet->ip_bytes > packet->mtu && packet->binding_flags & BINDING_GENERIC);
 }
 
@@ -87,11 +87,13 @@ INLINE enum drop_reason read_rule(const struct flow *flow, struct packet *packet
 INLINE enum drop_reason check_listening(struct packet *packet)
 {
 	const struct flow_rule *rule = &packet->rule;
+	const bool listens =
+		is_tcp(packet) ? rule->flags & RULE_TCP_RELAYED : rule->flags & RULE_LISTENING;
 
-	if (!(rule->flags & (RULE_LISTENING | RULE_RESERVED)))
+	if (UNLIKELY(!listens) && !(rule->flags & RULE_RESERVED))
 		return DROP_UNKNOWN_PORT;
 	packet->progress = PROGRESS_IN_STREAM;
-	if (rule->flags & (is_tcp(packet) ? RULE_TCP_RELAYED : RULE_LISTENING))
+	if (listens)
 		return DROP_NONE;
 	if (rule->flags & (RULE_LISTENING | RULE_TCP_RELAYED | RULE_TCP_TO_HOST))
 		return DROP_WRONG_TRANSPORT;

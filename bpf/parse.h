@@ -147,7 +147,7 @@ SEPARATE int parse_tcp(platform *on, struct packet *packet)
 }
 
 /* Fills in a zeroed packet. False for other protocols, and for fragments: the host joins those. */
-INLINE bool parse_packet(platform *on, struct packet *packet)
+INLINE bool parse_ip(platform *on, struct packet *packet)
 {
 	const struct ethhdr *ethernet = (const void *)frame_start(on);
 	const struct vlan_tag *tag = (const void *)(ethernet + 1);
@@ -165,12 +165,15 @@ INLINE bool parse_packet(platform *on, struct packet *packet)
 		protocol = tag->protocol;
 		ip = tag + 1;
 	}
-	if (protocol == bpf_htons(ETH_P_IP)) {
-		if (!parse_ipv4(on, packet, ip))
-			return false;
-	} else if (protocol != bpf_htons(ETH_P_IPV6) || !parse_ipv6(on, packet, ip)) {
+	if (protocol == bpf_htons(ETH_P_IP))
+		return parse_ipv4(on, packet, ip);
+	return protocol == bpf_htons(ETH_P_IPV6) && parse_ipv6(on, packet, ip);
+}
+
+INLINE bool parse_packet(platform *on, struct packet *packet)
+{
+	if (!parse_ip(on, packet))
 		return false;
-	}
 	if (is_tcp(packet))
 		return parse_tcp(on, packet);
 	parse_udp(on, packet);

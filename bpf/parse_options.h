@@ -55,7 +55,7 @@ SEPARATE int parse_ipv4_options(platform *on, struct packet *packet)
 
 INLINE bool is_transport(__u32 protocol)
 {
-	return !UNLIKELY(protocol != IPPROTO_UDP) || protocol == IPPROTO_TCP;
+	return LIKELY(protocol == IPPROTO_UDP) || protocol == IPPROTO_TCP;
 }
 
 /* Moves transport_offset past the extension headers. False unless whole UDP or TCP follows. */

@@ -11,23 +11,42 @@ INLINE int discard(platform *on, const struct packet *packet, enum drop_reason r
 	return XDP_DROP;
 }
 
+/* The protocol is a constant, so that each has its own copy and UDP pays nothing for TCP. */
+INLINE int relay(platform *on, struct packet *packet, const __u8 protocol)
+{
+	enum drop_reason drop;
+
+	if (is_too_long(on, packet, protocol))
+		return XDP_PASS;
+	if ((drop = packet->fault) || (drop = check_source(packet)) || (drop = admit(on, packet)))
+		return discard(on, packet, drop);
+	if (needs_worker(packet))
+		return (drop = divert(on, packet)) ? discard(on, packet, drop) : XDP_REDIRECT;
+	if ((drop = rewrite(on, packet, protocol)))
+		return discard(on, packet, drop);
+	count_relayed(on, packet);
+	return packet->path.device == packet->device ? XDP_TX
+						     : bpf_redirect(packet->path.device, 0);
+}
+
+SEPARATE int relay_tcp(platform *on, struct packet *packet)
+{
+	if (!packet || !parse_tcp(on, packet) || !find_flow(on, packet) || is_for_host(on, packet))
+		return XDP_PASS;
+	return relay(on, packet, IPPROTO_TCP);
+}
+
 SEC("xdp")
 int iqgate_relay(struct xdp_md *on)
 {
 	struct packet packet = { .device = on->ingress_ifindex };
-	enum drop_reason drop;
 
-	if (!parse_packet(on, &packet) || !find_flow(on, &packet) ||
-	    (is_tcp(&packet) && is_for_host(on, &packet)) || is_too_long(on, &packet))
+	if (!parse_ip(on, &packet))
 		return XDP_PASS;
-	if ((drop = packet.fault) || (drop = check_source(&packet)) || (drop = admit(on, &packet)))
-		return discard(on, &packet, drop);
-	if (needs_worker(&packet))
-		return (drop = divert(on, &packet)) ? discard(on, &packet, drop) : XDP_REDIRECT;
-	if ((drop = rewrite(on, &packet)))
-		return discard(on, &packet, drop);
-	count_relayed(on, &packet);
-	return packet.path.device == packet.device ? XDP_TX : bpf_redirect(packet.path.device, 0);
+	if (is_tcp(&packet))
+		return relay_tcp(on, &packet);
+	parse_udp(on, &packet);
+	return find_flow(on, &packet) ? relay(on, &packet, IPPROTO_UDP) : XDP_PASS;
 }
 
 /*

@@ -44,11 +44,12 @@ INLINE __u32 link_header_bytes(const struct path *path)
 }
 
 INLINE __u16 outgoing_checksum(platform *on, const struct packet *packet,
-			       const struct realm_address *from)
+			       const struct ip_address *source, __be16 source_port,
+			       const __u8 protocol)
 {
 	const struct flow_rule *rule = &packet->rule;
-	const __u64 pseudo_header = sum_pseudo_header(&from->local, &rule->destination,
-						      packet->protocol, packet->transport_bytes);
+	const __u64 pseudo_header =
+		sum_pseudo_header(source, &rule->destination, protocol, packet->transport_bytes);
 	__u16 payload_sum = packet->payload_sum;
 
 	if (packet->checksum == CHECKSUM_ABSENT && packet->leaves_as_ipv4)
@@ -67,10 +68,10 @@ INLINE __u16 outgoing_checksum(platform *on, const struct packet *packet,
 		}
 	}
 
-	const __u16 checksum = ~fold_sum(pseudo_header + port_of_peer_flow(from, rule) +
-					 rule->destination_port + payload_sum);
+	const __u16 checksum =
+		~fold_sum(pseudo_header + source_port + rule->destination_port + payload_sum);
 
-	return checksum || is_tcp(packet) ? checksum : 0xffff; /* RFC 768 */
+	return checksum || protocol == IPPROTO_TCP ? checksum : 0xffff; /* RFC 768 */
 }
 
 /* Each writer returns where the next header goes, or NULL if there is no room before `end`. */
@@ -94,7 +95,7 @@ INLINE __u8 *write_link_header(__u8 *start, const __u8 *end, const struct path *
 }
 
 INLINE __u8 *write_ipv4_header(__u8 *start, const __u8 *end, const struct packet *packet,
-			       const struct ip_address *source)
+			       const struct ip_address *source, const __u8 protocol)
 {
 	/* In whole words, since summing what was stored byte by byte would stall the processor. */
 	const __be32 words[] = {
@@ -102,7 +103,7 @@ INLINE __u8 *write_ipv4_header(__u8 *start, const __u8 *end, const struct packet
 			  (sizeof(struct iphdr) + packet->transport_bytes)),
 		bpf_htonl(packet->identification << 16 |
 			  (packet->may_fragment ? 0 : IPV4_DONT_FRAGMENT)),
-		bpf_htonl((packet->hop_limit - 1u) << 24 | packet->protocol << 16),
+		bpf_htonl((packet->hop_limit - 1u) << 24 | protocol << 16),
 		source->word[3],
 		packet->rule.destination.word[3],
 	};
@@ -123,7 +124,7 @@ INLINE void write_ipv6_address(struct in6_addr *to, const struct ip_address *add
 }
 
 INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet *packet,
-			       const struct ip_address *source)
+			       const struct ip_address *source, const __u8 protocol)
 {
 	struct ipv6hdr *ip = (void *)start;
 	struct fragment_header *fragment = (void *)(ip + 1);
@@ -132,7 +133,7 @@ INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet
 		return NULL;
 	*(__be32 *)ip = bpf_htonl(6 << 28 | packet->traffic_class << 20);
 	ip->payload_len = bpf_htons(packet->transport_bytes);
-	ip->nexthdr = packet->protocol;
+	ip->nexthdr = protocol;
 	ip->hop_limit = packet->hop_limit - 1;
 	write_ipv6_address(&ip->saddr, source);
 	write_ipv6_address(&ip->daddr, &packet->rule.destination);
@@ -141,7 +142,7 @@ INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet
 	ip->payload_len = bpf_htons(sizeof(*fragment) + packet->transport_bytes);
 	ip->nexthdr = IPPROTO_FRAGMENT;
 	*fragment = (struct fragment_header){
-		.next_header = packet->protocol,
+		.next_header = protocol,
 		.identification = bpf_htonl(packet->identification),
 	};
 	return (__u8 *)(fragment + 1);
@@ -149,7 +150,7 @@ INLINE __u8 *write_ipv6_header(__u8 *start, const __u8 *end, const struct packet
 
 /* The ports are in the same place in both headers. */
 INLINE bool mend_transport_header(__u8 *start, const __u8 *end, const struct packet *packet,
-				  __be16 source_port, __u16 checksum)
+				  __be16 source_port, __u16 checksum, const __u8 protocol)
 {
 	struct udphdr *udp = (void *)start;
 	struct tcp_header *tcp = (void *)start;
@@ -158,7 +159,7 @@ INLINE bool mend_transport_header(__u8 *start, const __u8 *end, const struct pac
 		return false;
 	udp->source = source_port;
 	udp->dest = packet->rule.destination_port;
-	if (!is_tcp(packet)) {
+	if (protocol == IPPROTO_UDP) {
 		udp->check = checksum;
 		return true;
 	}
@@ -180,16 +181,17 @@ INLINE bool resize_frame(platform *on, const struct packet *packet)
 	       (!spare_bytes || frame_move_start(on, spare_bytes));
 }
 
-INLINE enum drop_reason rewrite(platform *on, struct packet *packet)
+INLINE enum drop_reason rewrite(platform *on, struct packet *packet, const __u8 protocol)
 {
 	const struct realm_address *from = address_at(on, packet->rule.source_address);
 
 	if (!from)
 		return DROP_NO_ROUTE;
-	if (UNLIKELY(packet->is_syn))
+	if (protocol == IPPROTO_TCP && packet->is_syn)
 		clamp_segment_size(on, packet);
 
-	const __u16 checksum = outgoing_checksum(on, packet, from);
+	const __be16 source_port = port_of_peer_flow(from, &packet->rule);
+	const __u16 checksum = outgoing_checksum(on, packet, &from->local, source_port, protocol);
 
 	if (!resize_frame(on, packet))
 		return DROP_NO_RESOURCES;
@@ -199,13 +201,12 @@ INLINE enum drop_reason rewrite(platform *on, struct packet *packet)
 
 	if (packet->leaves_as_ipv4) {
 		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IP));
-		next = write_ipv4_header(next, end, packet, &from->local);
+		next = write_ipv4_header(next, end, packet, &from->local, protocol);
 	} else {
 		next = write_link_header(next, end, &packet->path, bpf_htons(ETH_P_IPV6));
-		next = write_ipv6_header(next, end, packet, &from->local);
+		next = write_ipv6_header(next, end, packet, &from->local, protocol);
 	}
-	if (!mend_transport_header(next, end, packet, port_of_peer_flow(from, &packet->rule),
-				   checksum))
+	if (!mend_transport_header(next, end, packet, source_port, checksum, protocol))
 		return DROP_NO_RESOURCES;
 	return DROP_NONE;
 }

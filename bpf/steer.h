@@ -43,9 +43,11 @@ INLINE enum drop_reason steer(platform *on, struct packet *packet)
 		    !READ_PUBLISHED(&packet->path, next_hop->path, next_hop->generation))
 			return DROP_NO_RESOURCES;
 	}
-	if (is_tcp(packet) && packet->path.kind == PATH_LOOP)
-		steer_to_socket(on, packet);
 	packet->leaves_as_ipv4 = ip_address_is_ipv4(&packet->rule.destination);
+	if (LIKELY(packet->path.kind == PATH_WIRE))
+		return DROP_NONE;
+	if (packet->path.kind == PATH_LOOP && is_tcp(packet))
+		steer_to_socket(on, packet);
 	if (packet->path.kind == PATH_NO_NEIGHBOUR)
 		return DROP_NO_NEIGHBOUR;
 	if (packet->path.kind == PATH_NONE && !(packet->rule.conversion.flags & CONVERSION_ENDED))

@@ -140,7 +140,7 @@ static enum drop_reason depart(struct sender *sender, platform *on, struct packe
 		sender_answer(sender, on, packet, ICMP_ERROR_SOURCE_ROUTED,
 			      packet->segments_left_offset);
 	if ((!fits && (drop = check_fragmentable(sender, on, packet))) ||
-	    (drop = rewrite(on, packet)))
+	    (drop = rewrite(on, packet, packet->protocol)))
 		return drop;
 	if (fits ? !emit(&sender->outlet, &packet->path, on->start, frame_bytes(on))
 		 : !emit_fragments(sender, on, packet))
