@@ -164,9 +164,13 @@ def test_a_closed_gate_holds_bytes_back_and_loses_none(streams):
 
 def test_a_slow_reader_slows_its_sender_and_nobody_else(streams):
     access, core, near, far = connected(streams)
-    taken = fill(near)
-    held = access.audit("SA").statistics["nt/or"] - core.audit("SA").statistics["nt/os"]
-    assert 0 < held <= 128 * 1024
+    taken = bytearray()
+
+    def held_after_filling():
+        taken.extend(fill(near))
+        return max(access.audit("SA").statistics["nt/or"] - core.audit("SA").statistics["nt/os"], 0)
+
+    assert wait_until(held_after_filling, "the gateway to hold bytes back") <= 64 * 1024
     assert_passes(far, near)
     assert_passes(*connected(streams)[2:], os.urandom(1 << 20))
     near.close()
