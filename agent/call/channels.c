@@ -29,6 +29,17 @@ const struct stream *channel_carrier(const struct context *context, const struct
 	return context_find_stream(context, channel->termination, channel->channel.carrier);
 }
 
+bool channel_faces(const struct context *context, const struct stream *channel,
+		   const struct stream *other)
+{
+	return other != channel && other->id == channel->id &&
+	       (other->ports.port || stream_is_channel(other)) &&
+	       (topology_allows(&context->topology, other->id, channel->termination,
+				other->termination) ||
+		topology_allows(&context->topology, other->id, other->termination,
+				channel->termination));
+}
+
 static uint32_t number_in(const struct description *description, const char *name, uint32_t absent)
 {
 	const struct sdp_attribute *line = NULL;

@@ -15,6 +15,10 @@ bool stream_lists_together(const struct stream_list *groups, uint16_t one, uint1
 /* NULL unless the stream is a channel in use. */
 const struct stream *channel_carrier(const struct context *context, const struct stream *channel);
 
+/* Whether the topology joins the two in either direction. */
+bool channel_faces(const struct context *context, const struct stream *channel,
+		   const struct stream *other);
+
 /* Of a=max-message-size, and no more than the gateway handles. */
 uint32_t sctp_max_message_bytes(const struct description *description);
 

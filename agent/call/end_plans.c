@@ -48,7 +48,7 @@ static bool is_state_aware(const struct stream *stream)
 	       stream->control.link_tcp.value || stream->control.rewrite_paths.value;
 }
 
-static enum end_kind kind_of(const struct stream *stream)
+static enum end_kind kind_of(const struct context *context, const struct stream *stream)
 {
 	if (stream->carries_sctp)
 		return END_ASSOCIATION;
@@ -56,19 +56,21 @@ static enum end_kind kind_of(const struct stream *stream)
 		return END_CHANNEL;
 	if (can_be_socket(stream) && is_state_aware(stream))
 		return END_SOCKET;
-	return END_NONE;
+	return stream_ends_text(context, stream) ? END_TEXT : END_NONE;
 }
 
 void ends_choose(struct context *draft)
 {
 	for_each_stream(stream, draft)
-		stream->end = kind_of(stream);
+		stream->end = kind_of(draft, stream);
 	for_each_stream(stream, draft) {
 		for_each_stream(other, draft) {
 			if (other->end && other->id == stream->id && can_be_socket(stream))
 				stream->end = END_SOCKET;
 		}
 		stream->connected &= stream->end != END_NONE;
+		stream->uses_conduit = stream->carries_sctp || stream->end == END_TEXT;
+		stream->has_leg |= stream->uses_conduit;
 	}
 }
 
@@ -134,6 +136,8 @@ void end_plan_make(const struct config *config, const struct context *context,
 		plan_socket(config, stream, &plan->socket);
 	if (stream->end == END_ASSOCIATION)
 		association_plan_make(stream, &plan->association);
+	if (stream->end == END_TEXT)
+		text_plan_make(stream, &plan->text);
 	if (stream->end == END_CHANNEL)
 		channel_plan_make(context, stream, &plan->channel);
 }

@@ -1,9 +1,9 @@
 #include "call/messaging_plans.h"
 
+#include "call/channels.h"
 #include "call/end_plans.h"
 #include "call/leg_plans.h"
 #include "call/plan.h"
-#include "call/ports.h"
 
 /* Of the stream itself if it is a data channel, or else of the one that it faces. */
 static enum channel_subprotocol subprotocol_at(const struct context *context,
@@ -12,7 +12,7 @@ static enum channel_subprotocol subprotocol_at(const struct context *context,
 	if (stream_is_channel(stream))
 		return stream->channel.subprotocol;
 	for_each_stream(other, context) {
-		if (other->id == stream->id && stream_is_channel(other))
+		if (stream_is_channel(other) && channel_faces(context, other, stream))
 			return other->channel.subprotocol;
 	}
 	return CHANNEL_OTHER;
@@ -27,24 +27,22 @@ static void read_format(const struct description *description, struct text_forma
 
 bool stream_ends_text(const struct context *context, const struct stream *stream)
 {
-	struct text_format format;
+	struct text_plan plan;
 
 	if (!stream->ports.port || !stream->local.is_rtp ||
 	    subprotocol_at(context, stream) != CHANNEL_T140)
 		return false;
-	read_format(&stream->local, &format);
-	return format.has_t140;
+	text_plan_make(stream, &plan);
+	return plan.received.has_t140 && plan.sent.has_t140;
 }
 
-void text_plan_make(const struct config *config, const struct stream *stream,
-		    struct text_plan *plan)
+void text_plan_make(const struct stream *stream, struct text_plan *plan)
 {
 	const bool has_far_end = plan_destination(stream, RTP).port;
 
-	plan->flow = port_pair_flow(config, stream->ports);
 	read_format(&stream->local, &plan->received);
 	read_format(stream->remote.sdp ? &stream->remote : &stream->local, &plan->sent);
-	plan->can_send = has_far_end && plan->sent.has_t140 && mode_sends(stream->control.mode) &&
+	plan->can_send = has_far_end && mode_sends(stream->control.mode) &&
 			 (!stream->uses_dtls || stream->orders.dtls_up);
 	plan->sends_rtcp = has_far_end && stream->rtcp && !stream->remote.no_rtcp_bandwidth;
 }
@@ -83,6 +81,8 @@ void converter_plan_make(const struct config *config, const struct context *cont
 		plan->protocol = CONVERTER_MSRP;
 	else if (subprotocol == CHANNEL_BFCP)
 		plan->protocol = CONVERTER_BFCP;
+	else if (subprotocol == CHANNEL_T140 && stream_is_channel(stream))
+		plan->protocol = CONVERTER_T140;
 	if (plan->protocol && stream_is_channel(stream))
 		plan->max_message_bytes = stream->channel.max_message_bytes;
 	if (!rewrites)

@@ -13,5 +13,4 @@ struct span description_path(const struct description *description);
 /* Both fill a zeroed plan. */
 void converter_plan_make(const struct config *config, const struct context *context,
 			 const struct stream *stream, struct converter_plan *plan);
-void text_plan_make(const struct config *config, const struct stream *stream,
-		    struct text_plan *plan);
+void text_plan_make(const struct stream *stream, struct text_plan *plan);

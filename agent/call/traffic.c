@@ -70,12 +70,13 @@ void traffic_collect_ends(const struct end_store *store, struct context *context
 		struct traffic *traffic = &stream->traffic;
 		struct end_reading reading;
 
-		/* A text stream's packets are counted in its flows. */
-		if (!stream->end || stream->end == END_TEXT)
+		if (!stream->end)
 			continue;
 		reading = store->read(store->owner, end_key_of(context, stream));
 		traffic->octets_received += reading.octets_received;
 		traffic->octets_sent += reading.octets_sent;
+		traffic->packets_received += reading.packets_received;
+		traffic->packets_sent += reading.packets_sent;
 		traffic->last_received_ms =
 			MAX(traffic->last_received_ms, reading.last_received_ms);
 		traffic->last_sent_ms = MAX(traffic->last_sent_ms, reading.last_sent_ms);

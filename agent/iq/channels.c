@@ -21,11 +21,8 @@ static bool has_sctp_port(const struct description *description)
 static bool settle_association(const struct command *command, struct stream *stream)
 {
 	const bool has_dtls = stream->uses_dtls && !stream->local.is_rtp && stream->ports.port;
-	const bool carried = stream->carries_sctp;
 
 	stream->carries_sctp = has_dtls && has_sctp_port(&stream->local);
-	if (carried || stream->carries_sctp)
-		stream->uses_conduit = stream->carries_sctp;
 	if (has_dtls && !stream->carries_sctp && has_sctp_port(&stream->remote))
 		return command_refuse(command, H248_ERROR_MISSING_INFORMATION,
 				      "stream %u: Remote has a=sctp-port; ask for one in Local too",
@@ -205,22 +202,12 @@ static bool suits(enum channel_subprotocol subprotocol, const struct stream *oth
 		(application == APPLICATION_MSRP) == (subprotocol == CHANNEL_MSRP));
 }
 
-static bool faces(const struct context *context, const struct stream *channel,
-		  const struct stream *other)
-{
-	return other != channel && other->id == channel->id &&
-	       (other->ports.port || stream_is_channel(other)) &&
-	       (topology_allows(&context->topology, other->id, channel->termination,
-				other->termination) ||
-		topology_allows(&context->topology, other->id, other->termination,
-				channel->termination));
-}
-
 bool channels_check_joins(const struct command *command)
 {
 	for_each_stream(channel, command->context) {
 		for_each_stream(other, command->context) {
-			if (stream_is_channel(channel) && faces(command->context, channel, other) &&
+			if (stream_is_channel(channel) &&
+			    channel_faces(command->context, channel, other) &&
 			    !suits(channel->channel.subprotocol, other))
 				return command_refuse(
 					command, H248_ERROR_VALUE,

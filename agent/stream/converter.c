@@ -6,6 +6,7 @@
 #include "base/macros.h"
 #include "stream/bfcp.h"
 #include "stream/msrp.h"
+#include "stream/text_format.h"
 
 struct converter {
 	struct converter_plan plan;
@@ -61,6 +62,23 @@ static int copy_all(struct evbuffer *to, struct evbuffer *from)
 	return 0;
 }
 
+/* Each message must be UTF-8 by itself, so a backlog is cut between characters. */
+static enum converter_result cut_text(size_t max_bytes, struct evbuffer *held,
+				      struct evbuffer *output)
+{
+	const size_t length = evbuffer_get_length(held);
+	const uint8_t *text = evbuffer_pullup(held, -1);
+	size_t bytes = MIN(length, max_bytes);
+
+	if (!text || !bytes)
+		return CONVERTER_NEEDS_INPUT;
+	while (bytes < length && bytes > 1 && max_bytes - bytes < UTF8_MAX_BYTES - 1 &&
+	       !utf8_character_bytes(text + bytes, length - bytes))
+		bytes--;
+	evbuffer_remove_buffer(held, output, bytes);
+	return CONVERTER_MESSAGE;
+}
+
 enum converter_result converter_run(struct converter *converter, struct converter *opposite,
 				    struct evbuffer *input, struct evbuffer *output)
 {
@@ -73,6 +91,8 @@ enum converter_result converter_run(struct converter *converter, struct converte
 		converter->fault = "out of memory";
 		return CONVERTER_FAULT;
 	}
+	if (plan->protocol == CONVERTER_T140)
+		return cut_text(plan->max_message_bytes, held, output);
 	if (plan->protocol == CONVERTER_BFCP)
 		return bfcp_convert(plan, held, output, &converter->fault);
 	return msrp_convert(&converter->msrp, opposite ? &opposite->msrp.splits : NULL, held,

@@ -20,6 +20,7 @@ enum converter_protocol {
 	CONVERTER_NONE, /* the bytes pass as they are, and no converter is made */
 	CONVERTER_MSRP,
 	CONVERTER_BFCP,
+	CONVERTER_T140, /* only towards a data channel */
 };
 
 /* Plain data, taken from the descriptors of the end that is written to. */

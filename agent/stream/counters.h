@@ -13,6 +13,7 @@
 	X(tls_failures, tls_failures, "TLS handshakes and sessions that failed")                  \
 	X(failures, stream_failures, "other connections that failed, or carried broken messages") \
 	X(stray_messages, sctp_stray_messages, "SCTP messages that no open data channel took")    \
+	X(text_discarded, text_discarded, "text packets that were malformed, or found no room")   \
 	X(octets, stream_octets, "payload that the stream thread passed on")
 
 struct stream_counters {

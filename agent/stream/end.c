@@ -45,14 +45,30 @@ void end_report(struct end *end, struct end_event event)
 	end_exchange_report(end->host->exchange, &event);
 }
 
+void end_count_received(struct end *end, size_t bytes, bool is_rtp)
+{
+	end->file->octets_received += bytes;
+	end->file->packets_received += is_rtp;
+}
+
+void end_count_sent(struct end *end, size_t bytes, bool is_rtp)
+{
+	end->file->octets_sent += bytes;
+	end->file->packets_sent += is_rtp;
+	if (is_rtp)
+		end->file->last_sent_ms = clock_now_ms();
+}
+
 static void deliver(struct end *exit, struct evbuffer *data, bool ends_message)
 {
 	const size_t length = evbuffer_get_length(data);
 
 	if (!length)
 		return;
-	exit->file->octets_sent += length;
-	exit->file->last_sent_ms = clock_now_ms();
+	if (!exit->type->counts_packets) {
+		exit->file->octets_sent += length;
+		exit->file->last_sent_ms = clock_now_ms();
+	}
 	exit->host->counters->octets += length;
 	exit->type->write(exit, data, length, ends_message);
 }

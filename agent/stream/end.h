@@ -44,6 +44,7 @@ struct end;
 /* Of the functions below, only end_carry() calls into a type at once: the exit's write(). */
 struct end_type {
 	size_t size; /* of the type's struct, which begins with its struct end and starts zeroed */
+	bool counts_packets; /* by itself, in place of the payload that passes */
 	bool (*open)(struct end *end);
 	/* After open() with a zeroed `previous`, and whenever the plan has changed. */
 	void (*follow)(struct end *end, const struct end_plan *previous);
@@ -100,6 +101,9 @@ void end_close_input(struct end *end, enum end_closing closing);
 void end_discard_input(struct end *end);
 void end_has_drained(struct end *end);
 void end_connect_exit(struct end *end);
+/* For a type that counts packets. RTCP adds only its octets. */
+void end_count_received(struct end *end, size_t bytes, bool is_rtp);
+void end_count_sent(struct end *end, size_t bytes, bool is_rtp);
 /* Fills in the key. */
 void end_report(struct end *end, struct end_event event);
 

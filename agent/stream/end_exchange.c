@@ -107,6 +107,8 @@ static struct end_reading read_end(void *owner, uint64_t key)
 	return (struct end_reading){
 		.octets_received = atomic_exchange(&file->octets_received, 0),
 		.octets_sent = atomic_exchange(&file->octets_sent, 0),
+		.packets_received = atomic_exchange(&file->packets_received, 0),
+		.packets_sent = atomic_exchange(&file->packets_sent, 0),
 		.last_received_ms = file->last_received_ms,
 		.last_sent_ms = file->last_sent_ms,
 	};

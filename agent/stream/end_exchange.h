@@ -11,7 +11,7 @@
 
 /* What both threads know of one end. The control thread makes it, and the other frees it. */
 struct end_file {
-	_Atomic uint64_t octets_received, octets_sent;
+	_Atomic uint64_t octets_received, octets_sent, packets_received, packets_sent;
 	_Atomic uint64_t last_received_ms, last_sent_ms;
 	struct letter letter;
 	struct end_plan *_Atomic order;

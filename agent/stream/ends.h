@@ -84,6 +84,7 @@ struct end_event {
 /* Payload since the last reading, and when there last was any. */
 struct end_reading {
 	uint64_t octets_received, octets_sent;
+	uint64_t packets_received, packets_sent; /* of RTP */
 	uint64_t last_received_ms, last_sent_ms;
 };
 

@@ -26,7 +26,6 @@ struct text_format {
 
 /* What the control thread says of a text end. */
 struct text_plan {
-	uint32_t flow;
 	struct text_format received, sent;
 	bool can_send, sends_rtcp;
 };

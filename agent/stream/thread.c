@@ -11,6 +11,7 @@
 #include "stream/channel_end.h"
 #include "stream/end_exchange.h"
 #include "stream/socket_end.h"
+#include "stream/text_end.h"
 
 enum {
 	PRIORITIES = 2, /* orders have 0, so that media never meets a plan that has been replaced */
@@ -21,6 +22,7 @@ static const struct end_type *const TYPES[END_KINDS] = {
 	[END_SOCKET] = &SOCKET_END,
 	[END_ASSOCIATION] = &ASSOCIATION_END,
 	[END_CHANNEL] = &CHANNEL_END,
+	[END_TEXT] = &TEXT_END,
 };
 
 struct stream_thread {

@@ -4,14 +4,16 @@ import contextlib
 import random
 import re
 import socket
+import struct
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from harness.calls import joined, local, local_control, media, remote
+from harness.data_channels import ChannelCall, dcmap, limited
 from harness.dtls import Certificate
 from harness.lab import NEIGHBOUR, PHONE
-from harness.msrp import Kamailio, Party, send
+from harness.msrp import Chunk, Kamailio, Party, send
 from harness.profile import add_local
 from harness.udp import Endpoint
 from harness.wait import PATIENCE_S, wait_until
@@ -79,6 +81,11 @@ class Relay:
 @pytest.fixture
 def session(lab, controller, gateway):
     return Session(lab, controller)
+
+
+@pytest.fixture
+def channel_phone(make_channel_phone):
+    return make_channel_phone()
 
 
 def assert_accepted(chunk, response):
@@ -172,3 +179,63 @@ def test_rewriting_is_refused_where_it_cannot_work(controller, gateway):
                              (449, MSRP, " ".join([ALICE] * 20))]:
         error = controller.refused(add_local(REWRITE, media=line, lines=[f"a=path:{path}"]))
         assert error.code == code and re.search("ptbalg|a=path", error.text), error
+
+
+def test_a_data_channel_talks_with_kamailio_in_chunks_that_fit(lab, controller, session, tmp_path,
+                                                               channel_phone):
+    channel, call = channel_phone.channel(2), ChannelCall(lab, controller)
+    answer = call.answer(limited(channel_phone.offer(), 1000), {2: dcmap(
+        2, "msrp", local_lines=[f"path:{GATEWAY}"], remote_lines=[f"path:{ALICE}"],
+        properties=REWRITE)})
+    session.context = call.context
+    with contextlib.closing(Relay(lab.core, tmp_path)) as relay:
+        session.connect_to("core", relay, number=2)
+        channel_phone.accept(answer)
+        hello = send(GATEWAY, ALICE, b"Hello, Bob")
+        channel.send(bytes(hello))
+        assert_accepted(hello, Chunk.parse(channel.receive()))
+        with relay.bob() as bob:
+            body, gathered = random.randbytes(5000), b""
+            bob.send(send(bob.receive().paths[1], relay.bob_uri, body))
+            while len(gathered) < len(body):
+                message = channel.receive()
+                piece = Chunk.parse(message)
+                first, gathered = len(gathered) + 1, gathered + piece.body
+                assert len(message) <= 1000 and piece.paths == (ALICE, GATEWAY)
+                assert piece.headers["Byte-Range"] == f"{first}-{len(gathered)}/5000"
+                assert piece.flag == ("$" if gathered == body else "+")
+
+
+def open_channel(lab, controller, phone, subprotocol):
+    channel, call = phone.channel(2), ChannelCall(lab, controller)
+    answer = call.answer(limited(phone.offer(), 1000), {2: dcmap(2, subprotocol)})
+    core = call.add_tcp_core({2: f"TCP/{subprotocol.upper()}"})[2]
+    phone.accept(answer)
+    channel.wait_for("open")
+    return channel, core
+
+
+def test_a_split_chunk_is_answered_once(lab, controller, gateway, channel_phone):
+    channel, core = open_channel(lab, controller, channel_phone, "msrp")
+    bob = Party(core)
+    for id, status in [("refused", "413 Too large"), ("accepted", "200 OK")]:
+        chunk, piece = send(ALICE, BOB, QUOTED * 100, id), None
+        bob.send(chunk)
+        while not piece or piece.flag == "+":
+            piece = Chunk.parse(channel.receive())
+            channel.send(bytes(piece.response(status)))
+        assert bob.receive() == chunk.response(status)
+
+
+def test_bfcp_from_tcp_arrives_in_whole_messages_until_one_is_too_long(lab, controller, gateway,
+                                                                       channel_phone):
+    channel, core = open_channel(lab, controller, channel_phone, "bfcp")
+    *messages, too_long = (struct.pack("!BBHIHH", 0x20, 1, words, 1, 2, 3) + bytes(4 * words)
+                           for words in (0, 1, 247, 248))
+    core.sendall(b"".join(messages))
+    assert [channel.receive() for _ in messages] == messages
+    channel.send(messages[1])
+    assert core.recv(100) == messages[1]
+    core.sendall(too_long)
+    assert_closed(Party(core))
+    wait_until(lambda: "BFCP message is longer" in gateway.log, "the reason in the log")

@@ -281,3 +281,13 @@ Test(bfcp, a_long_message_or_another_version_is_a_fault)
 	expect_over_every_split(&plan, SPAN(HELLO "GET / HTTP/1.1"), SPAN(HELLO BETWEEN),
 				"version");
 }
+
+Test(t140, a_backlog_is_cut_between_characters)
+{
+	const struct converter_plan plan = { CONVERTER_T140, .max_message_bytes = 5 };
+	char text[64];
+	struct buffer out = BUFFER_ON(text);
+
+	cr_assert_null(convert(&plan, SPAN("ab👋€ä12345ü"), SIZE_MAX, 0, &out));
+	cr_assert_str_eq(text, "ab|👋|€ä|12345|ü|");
+}

@@ -135,6 +135,10 @@ class BrowserChannelPhone:
         self._browser.evaluate("connection.close()")
 
 
+def limited(offer, max_message_size):
+    return re.sub(r"(?<=max-message-size:)\d+", str(max_message_size), offer)
+
+
 def dcmap(number, subprotocol="", options="", local_lines=(), remote_lines=(), properties="",
           mode="SR"):
     """The descriptors of a channel's stream. Each of the lines goes into an a=dcsa."""
