@@ -30,7 +30,10 @@ INLINE bool host_has_socket(platform *on, const struct packet *packet)
 	return true;
 }
 
-/* Under ICE a connection may come from any candidate, so it is filtered as STUN is. */
+/*
+ * Under ICE a connection may come from any candidate, so it is filtered as STUN is. The worker
+ * polices its frames, since a dropped segment would only come again, and delay those behind it.
+ */
 INLINE enum drop_reason admit_to_socket(platform *on, struct packet *packet)
 {
 	const __u32 flags = packet->rule.flags;
@@ -38,7 +41,7 @@ INLINE enum drop_reason admit_to_socket(platform *on, struct packet *packet)
 	packet->progress = PROGRESS_IN_STREAM;
 	if ((!(flags & RULE_TAKES_STUN) || flags & RULE_FILTERS_STUN) && filter_source(packet))
 		return DROP_SOURCE_FILTERED;
-	return police(on, packet, coarse_time_ns());
+	return flags & RULE_TAKES_STUN ? DROP_NONE : police(on, packet, coarse_time_ns());
 }
 
 /* True if the host's stack is to have the segment. Else it goes on, perhaps with a fault. */

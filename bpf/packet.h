@@ -76,6 +76,7 @@ struct packet {
 	bool is_rtcp;
 	bool is_syn;
 	bool arrived_as_ipv4;
+	bool arrived_framed; /* on an ICE-TCP connection, so that a worker has made its headers */
 	__u16 binding_flags;
 	__u16 vlan, mtu;
 	__u32 device, interface; /* no device if it came through the host's stack */

@@ -40,6 +40,8 @@
 	X(STUN_OVER_LIMIT, stun_over_limit, "too many checks a second, or too many candidate pairs") \
 	X(NOT_CHECKED,     not_checked,     "DTLS or SRTP from a source that has passed no ICE check") \
 	X(NO_CONSENT,      no_consent,      "to or from an ICE peer whose consent is missing") \
+	X(BAD_FRAME,       bad_frame,       "a broken frame, for which its ICE-TCP connection was closed") \
+	X(SLOW_READER,     slow_reader,     "towards an ICE-TCP peer that does not read fast enough") \
 	X(NOT_RTP,         not_rtp,         "not RTP or RTCP, on a stream that a worker converts") \
 	X(UNKNOWN_TYPE,    unknown_type,    "a payload type that cannot be converted, or is not in the Local") \
 	X(BAD_PAYLOAD,     bad_payload,     "a payload that cannot be repacked, or is too long to decode") \

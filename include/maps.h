@@ -16,7 +16,7 @@
 #include "ip_address.h"
 
 /* Stored in the `format` map. Raise it with any change to this file. */
-#define MAP_FORMAT_VERSION 4
+#define MAP_FORMAT_VERSION 5
 
 enum {
 	BINDING_BITS = 13,

@@ -221,7 +221,7 @@ struct stream {
 	uint8_t termination; /* its slot in the context */
 	bool rtcp;
 	bool send_before_latch;
-	bool secured, was_secured, uses_dtls, uses_ice, carries_sctp;
+	bool secured, was_secured, uses_dtls, uses_ice, uses_ice_tcp, carries_sctp;
 	bool has_leg; /* on a worker; it stays, since it remembers which key indexes are spent */
 	bool uses_conduit; /* its plain datagrams end in the stream thread; it needs a leg */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */

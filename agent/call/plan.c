@@ -235,6 +235,8 @@ static uint32_t transport_flags(const struct stream *stream)
 {
 	if (stream->end == END_SOCKET)
 		return RULE_TCP_TO_HOST;
+	if (stream->uses_ice_tcp)
+		return RULE_LISTENING | RULE_TCP_TO_HOST;
 	return stream_relays_tcp(stream) ? RULE_TCP_RELAYED : RULE_LISTENING;
 }
 

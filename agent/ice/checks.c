@@ -12,6 +12,7 @@ enum {
 	LAST_WAIT_MS = 16 * RETRANSMIT_MS,
 	TRANSACTION_MS = 39500,
 
+	TCP_PATIENCE_MS = 1000,	  /* before a triggered check displaces one that is unanswered */
 	NOMINATION_WAIT_MS = 300, /* for a better pair than the one that works */
 };
 
@@ -59,6 +60,15 @@ void ice_take_role(struct ice_agent *agent, bool controlling)
 	}
 }
 
+static enum ice_transport own_transport(const struct ice_agent *agent,
+					const struct ice_candidate *remote)
+{
+	if (!remote->address.over_tcp)
+		return ICE_UDP;
+	return ice_is_listed(agent, remote->component, &remote->address) ? ICE_TCP_ACTIVE
+									 : ICE_TCP_PASSIVE;
+}
+
 void ice_send_check(const struct ice_turn *turn, const struct ice_candidate *remote,
 		    const struct stun_transaction *transaction, bool use_candidate)
 {
@@ -73,7 +83,8 @@ void ice_send_check(const struct ice_turn *turn, const struct ice_candidate *rem
 		.type = STUN_REQUEST,
 		.transaction = *transaction,
 		.username = buffer_span(&username),
-		.priority = ice_priority(ICE_TYPE_PEER_REFLEXIVE, remote->component),
+		.priority = ice_priority(ICE_TYPE_PEER_REFLEXIVE, own_transport(agent, remote),
+					 remote->component),
 		.role = agent->controlling ? STUN_CONTROLLING : STUN_CONTROLLED,
 		.tie_breaker = agent->tie_breaker,
 		.use_candidate = use_candidate,
@@ -85,13 +96,18 @@ void ice_send_check(const struct ice_turn *turn, const struct ice_candidate *rem
 
 static void transmit(const struct ice_turn *turn, struct ice_pair *pair)
 {
-	if (pair->state != ICE_PAIR_IN_PROGRESS) {
+	if (pair->state != ICE_PAIR_IN_PROGRESS || pair->remote.address.over_tcp) {
 		pair->state = ICE_PAIR_IN_PROGRESS;
 		pair->transaction = stun_new_transaction();
 		pair->transmissions = 0;
 	}
-	/* A triggered check repeats one in progress, so that a response to either counts. */
-	if (!pair->transmissions || !pair->triggered) {
+	if (pair->remote.address.over_tcp) {
+		/* RFC 8489 6.2.2: it is sent once. */
+		pair->transmissions = MAX_TRANSMISSIONS;
+		pair->retransmit_ms = turn->now_ms + TRANSACTION_MS;
+	} else if (!pair->transmissions || !pair->triggered) {
+		/* A triggered check repeats one in progress, so that a response to either counts.
+		 */
 		const uint64_t wait_ms = (uint64_t)RETRANSMIT_MS << pair->transmissions++;
 
 		pair->retransmit_ms =
@@ -167,6 +183,8 @@ static uint64_t due_ms(const struct ice_agent *agent, const struct ice_pair *pai
 {
 	if (pair->revoked)
 		return SCHEDULE_NEVER;
+	if (pair->triggered && pair->state == ICE_PAIR_IN_PROGRESS && pair->remote.address.over_tcp)
+		return pair->retransmit_ms - TRANSACTION_MS + TCP_PATIENCE_MS;
 	if (pair->triggered)
 		return 0;
 	if (pair->state == ICE_PAIR_IN_PROGRESS)

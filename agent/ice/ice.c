@@ -19,6 +19,8 @@ void ice_send(const struct ice_turn *turn, enum ice_component component,
 		.bytes = bytes,
 		.length = stun_encode(message, password, bytes),
 		.is_response = message->type == STUN_SUCCESS || message->type == STUN_ERROR,
+		.may_connect = destination->over_tcp && message->type == STUN_REQUEST &&
+			       ice_is_listed(turn->agent, component, destination),
 	};
 
 	turn->output->send(turn->output->context, &packet);
@@ -172,6 +174,23 @@ enum ice_result ice_receive(struct ice_agent *agent, enum ice_component componen
 	if (result == ICE_ACCEPTED)
 		ice_advance(agent, now_ms, output);
 	return result;
+}
+
+/* RFC 7675 5.2: a close is not authenticated, so consent runs on until it expires. */
+void ice_take_close(struct ice_agent *agent, enum ice_component component,
+		    const struct transport_address *remote, uint64_t now_ms,
+		    const struct ice_output *output)
+{
+	struct ice_selection *selection = &agent->selections[component];
+	struct ice_pair *pair = ice_find_pair(agent, component, remote);
+
+	if (pair)
+		ice_forget_connection(agent, pair);
+	if (transport_address_equal(&selection->remote.address, remote)) {
+		selection->nominated = false;
+		selection->before_restart = true;
+	}
+	ice_advance(agent, now_ms, output);
 }
 
 void ice_advance(struct ice_agent *agent, uint64_t now_ms, const struct ice_output *output)

@@ -1,6 +1,7 @@
 /*
  * The ICE agent of one leg (RFC 8445), lite or full, with consent freshness (RFC 7675). It has one
- * host candidate a component, so a candidate pair is named by its component and remote address.
+ * host address, so a candidate pair is named by its component and remote transport address, which
+ * for ICE-TCP (RFC 6544) also names the connection.
  *
  * It belongs to one worker, does no I/O, and allocates only when it is created. Packets and events
  * leave through the caller's `ice_output`, whose functions must not call back into the agent,
@@ -43,13 +44,14 @@ struct ice_event {
 	char candidate[ICE_CANDIDATE_TEXT_SIZE]; /* ICE_PEER_REFLEXIVE: what follows a=candidate: */
 };
 
-/* A UDP payload to send from the component's port. The bytes last until `send` returns. */
+/* A datagram to send from the component's port. The bytes last until `send` returns. */
 struct ice_packet {
 	enum ice_component component;
 	struct transport_address destination;
 	const uint8_t *bytes;
 	size_t length;
 	bool is_response; /* to the message being received, so it can go back the way that came */
+	bool may_connect; /* a check of a passive candidate, whose connection is ours to open */
 };
 
 struct ice_output {
@@ -68,10 +70,15 @@ void ice_destroy(struct ice_agent *agent);
 void ice_configure(struct ice_agent *agent, const struct ice_settings *settings, uint64_t now_ms,
 		   const struct ice_output *output);
 
-/* Takes a UDP payload whose first byte is 0 to 3 (RFC 7983), from any source. */
+/* Takes a datagram whose first byte is 0 to 3 (RFC 7983), from any source. */
 enum ice_result ice_receive(struct ice_agent *agent, enum ice_component component,
 			    const struct transport_address *source, const uint8_t *bytes,
 			    size_t length, uint64_t now_ms, const struct ice_output *output);
+
+/* The connection of an ICE-TCP pair has closed, or could not be opened. */
+void ice_take_close(struct ice_agent *agent, enum ice_component component,
+		    const struct transport_address *remote, uint64_t now_ms,
+		    const struct ice_output *output);
 
 /* Does what is due. Calling it early is harmless. */
 void ice_advance(struct ice_agent *agent, uint64_t now_ms, const struct ice_output *output);

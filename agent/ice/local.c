@@ -8,7 +8,8 @@ enum {
 	/* At six bits a character; RFC 8445 5.3 asks for 24 and 128 bits. */
 	UFRAG_LENGTH = 8,
 	PASSWORD_LENGTH = 24,
-	HOST_FOUNDATION = 1,
+	FIRST_FOUNDATION = 1,
+	DISCARD_PORT = 9, /* RFC 6544 4.5: an active candidate has no port yet */
 };
 
 bool ice_is_described(const struct sdp *sdp)
@@ -62,7 +63,7 @@ static bool is_open(struct span field)
 	return !field.length || span_is(field, "$");
 }
 
-/* TS 23.334: the one candidate is of type host, at the Local's address and port. */
+/* TS 23.334: a candidate is of type host, at the Local's address and port. */
 static bool check_request(const struct sdp_attribute *attribute, const struct ice_host *host,
 			  struct failure *failure)
 {
@@ -75,8 +76,12 @@ static bool check_request(const struct sdp_attribute *attribute, const struct ic
 	if (!fields.port.length || (!is_open(fields.typ) && !span_is(fields.typ, "typ")))
 		return ice_blame_candidate(attribute, H248_ERROR_SDP_SYNTAX,
 					   "write $, or $ $ UDP $ $ $ typ host", failure);
-	if (!is_open(fields.transport) && !span_is(fields.transport, "UDP"))
-		reason = "the transport must be UDP";
+	if (!is_open(fields.transport) && !span_is(fields.transport, "UDP") &&
+	    !span_is(fields.transport, "TCP"))
+		reason = "the transport must be UDP or TCP";
+	else if (!is_open(fields.tcp_type) && !span_is(fields.tcp_type, "passive") &&
+		 (host->lite || !span_is(fields.tcp_type, "active")))
+		reason = "tcptype must be passive, or under full ICE active";
 	else if (!is_open(fields.type) && !span_is(fields.type, "host"))
 		reason = "the gateway has only host candidates";
 	else if (!is_open(fields.component) && !span_is(fields.component, "1") &&
@@ -88,36 +93,48 @@ static bool check_request(const struct sdp_attribute *attribute, const struct ic
 	return !reason || ice_blame_candidate(attribute, H248_ERROR_VALUE, reason, failure);
 }
 
-static bool add_candidate(struct sdp *local, const struct ice_host *host,
-			  enum ice_component component, struct buffer *scratch,
-			  struct failure *failure)
+static bool add_candidates(struct sdp *local, const struct ice_host *host,
+			   enum ice_transport transport, struct buffer *scratch,
+			   struct failure *failure)
 {
-	const struct ice_candidate candidate = {
-		.address = { .ip = host->address.ip,
-			     .port = component == ICE_RTP ? host->address.port : host->rtcp_port },
-		.priority = ice_priority(ICE_TYPE_HOST, component),
-		.foundation = HOST_FOUNDATION,
-		.component = component,
-	};
-	const size_t start = scratch->length;
+	const uint16_t ports[ICE_MAX_COMPONENTS] = { host->address.port, host->rtcp_port };
 
-	ice_print_candidate(&candidate, ICE_TYPE_HOST, scratch);
-	return add_line(local, "candidate", span_after(buffer_span(scratch), start), failure);
+	for (int component = 0; component < (host->rtcp_port ? 2 : 1); component++) {
+		const struct ice_candidate candidate = {
+			.address.ip = host->address.ip,
+			.address.port =
+				transport == ICE_TCP_ACTIVE ? DISCARD_PORT : ports[component],
+			.priority = ice_priority(ICE_TYPE_HOST, transport, component),
+			.foundation = FIRST_FOUNDATION + transport,
+			.component = component,
+		};
+		const size_t start = scratch->length;
+
+		ice_print_candidate(&candidate, ICE_TYPE_HOST, transport, scratch);
+		if (!add_line(local, "candidate", span_after(buffer_span(scratch), start), failure))
+			return false;
+	}
+	return true;
 }
 
-static bool complete_candidates(struct sdp *local, const struct ice_host *host,
-				struct buffer *scratch, struct failure *failure)
+static bool complete_candidates(struct sdp *local, const struct sdp *previous,
+				const struct ice_host *host, struct buffer *scratch,
+				struct failure *failure)
 {
 	const struct sdp_attribute *request = sdp_find_attribute(local, "candidate", NULL);
+	const struct ice_transports wanted = ice_find_transports(request ? local : previous);
 
-	if (!request)
+	/* Only its candidate says that TCP is in use, so a Local that is silent keeps it. */
+	if (!request && !wanted.tcp)
 		return true;
 	for (; request; request = sdp_find_attribute(local, "candidate", request))
 		if (!check_request(request, host, failure))
 			return false;
 	sdp_remove_attributes(local, "candidate");
-	return add_candidate(local, host, ICE_RTP, scratch, failure) &&
-	       (!host->rtcp_port || add_candidate(local, host, ICE_RTCP, scratch, failure));
+	return (!wanted.udp || add_candidates(local, host, ICE_UDP, scratch, failure)) &&
+	       (!wanted.tcp || add_candidates(local, host, ICE_TCP_PASSIVE, scratch, failure)) &&
+	       (!wanted.tcp || host->lite ||
+		add_candidates(local, host, ICE_TCP_ACTIVE, scratch, failure));
 }
 
 static bool complete_lite(struct sdp *local, bool lite, struct failure *failure)
@@ -138,7 +155,7 @@ bool ice_complete_local(struct sdp *local, const struct sdp *previous, const str
 		return true;
 	if (!complete_credential(local, previous, ICE_UFRAG, scratch, failure) ||
 	    !complete_credential(local, previous, ICE_PASSWORD, scratch, failure) ||
-	    !complete_candidates(local, host, scratch, failure) ||
+	    !complete_candidates(local, previous, host, scratch, failure) ||
 	    !complete_lite(local, host->lite, failure))
 		return false;
 	return !scratch->overflowed ||

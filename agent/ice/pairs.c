@@ -1,6 +1,6 @@
 /*
- * The check list. With one local candidate a component, the priorities of pairs (RFC 8445 6.1.2.3)
- * are in the order of those of their remote candidates, in either role.
+ * The check list. Each remote candidate goes with one local candidate, so pairs are ranked by their
+ * remote candidates, in either role (compare RFC 8445 6.1.2.3).
  */
 #include "ice/state.h"
 #include "ice/syntax.h"
@@ -59,11 +59,11 @@ static void keep_pairs(struct ice_agent *agent,
 	agent->pair_count = count;
 }
 
-static bool is_listed(const struct ice_agent *agent, const struct ice_pair *pair)
+bool ice_is_listed(const struct ice_agent *agent, enum ice_component component,
+		   const struct transport_address *address)
 {
 	for (size_t i = 0; agent->peer && i < agent->settings.candidate_count; i++)
-		if (ice_candidate_is_at(&agent->settings.candidates[i], pair->remote.component,
-					&pair->remote.address))
+		if (ice_candidate_is_at(&agent->settings.candidates[i], component, address))
 			return true;
 	return false;
 }
@@ -78,7 +78,7 @@ static bool is_still_wanted(const struct ice_agent *agent, const struct ice_pair
 void ice_list_pairs(struct ice_agent *agent)
 {
 	for_each_pair(pair, agent)
-		pair->listed = is_listed(agent, pair);
+		pair->listed = ice_is_listed(agent, pair->remote.component, &pair->remote.address);
 	keep_pairs(agent, is_still_wanted);
 	for (size_t i = 0; agent->peer && i < agent->settings.candidate_count; i++) {
 		const struct ice_candidate *candidate = &agent->settings.candidates[i];
@@ -93,6 +93,17 @@ void ice_list_pairs(struct ice_agent *agent)
 		if (!pair->heard)
 			pair->peer = agent->peer;
 	}
+}
+
+/* What a connection proved goes with it. One that carried our media is worth making again. */
+void ice_forget_connection(struct ice_agent *agent, struct ice_pair *pair)
+{
+	const bool reconnects = pair->listed && pair->valid && ice_pair_is_selected(agent, pair);
+
+	pair->heard = pair->valid = pair->nominating = pair->nominated_by_peer = false;
+	pair->state = reconnects ? ICE_PAIR_WAITING : ICE_PAIR_FAILED;
+	pair->triggered = reconnects;
+	keep_pairs(agent, is_still_wanted);
 }
 
 static bool is_of_peer(const struct ice_agent *agent, const struct ice_pair *pair)
@@ -120,7 +131,8 @@ void ice_announce_pairs(const struct ice_turn *turn)
 		};
 		struct buffer text = BUFFER_ON(event.candidate);
 
-		ice_print_candidate(&pair->remote, ICE_TYPE_PEER_REFLEXIVE, &text);
+		ice_print_candidate(&pair->remote, ICE_TYPE_PEER_REFLEXIVE,
+				    event.remote.over_tcp ? ICE_TCP_ACTIVE : ICE_UDP, &text);
 		pair->announced = true;
 		turn->agent->announcement_count++;
 		ice_report(turn, &event);

@@ -83,7 +83,8 @@ static bool settle_roles(struct ice_agent *agent, const struct stun_message *req
 
 static uint32_t digest_source(const struct ice_arrival *arrival)
 {
-	return hash_bytes(&arrival->source.ip, sizeof(arrival->source.ip), arrival->source.port);
+	return hash_bytes(&arrival->source.ip, sizeof(arrival->source.ip),
+			  arrival->source.over_tcp << 16 | arrival->source.port);
 }
 
 static struct ice_pair *add_peer_reflexive(struct ice_agent *agent,

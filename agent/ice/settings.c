@@ -7,6 +7,8 @@
 enum {
 	MAX_FOUNDATION_LENGTH = 32,
 	MAX_COMPONENT_ID = 256,
+	HTTP_PORT = 80,
+	HTTPS_PORT = 443,
 };
 
 static bool read_credentials(const struct sdp *sdp, struct ice_credentials *credentials,
@@ -56,6 +58,7 @@ static void keep_candidate(struct ice_settings *settings, const struct ice_candi
 	/* Member by member, which leaves the padding zero. */
 	slot->address.ip = candidate->address.ip;
 	slot->address.port = candidate->address.port;
+	slot->address.over_tcp = candidate->address.over_tcp;
 	slot->priority = candidate->priority;
 	slot->foundation = candidate->foundation;
 	slot->component = candidate->component;
@@ -66,6 +69,19 @@ static bool can_reach(const struct ice_host *host, const struct transport_addres
 	return address->port && ip_address_is_unicast(&address->ip) &&
 	       !ip_address_is_loopback(&address->ip) &&
 	       ip_address_family(&address->ip) == ip_address_family(&host->address.ip);
+}
+
+/* The peer's active candidates show themselves by connecting. */
+static bool has_usable_transport(const struct ice_settings *settings,
+				 const struct ice_candidate_fields *fields, uint16_t port)
+{
+	/* A phone must not aim our connections at system services, but may be behind a web port. */
+	const bool is_service = port < IPPORT_RESERVED && port != HTTP_PORT && port != HTTPS_PORT;
+
+	if (span_is(fields->transport, "UDP"))
+		return settings->uses_udp;
+	return span_is(fields->transport, "TCP") && span_is(fields->tcp_type, "passive") &&
+	       settings->uses_tcp && settings->full && !is_service;
 }
 
 static bool read_candidate(const struct sdp_attribute *attribute, const struct ice_host *host,
@@ -86,9 +102,11 @@ static bool read_candidate(const struct sdp_attribute *attribute, const struct i
 			failure);
 	candidate.component = component_id - 1;
 	candidate.address.port = port;
+	candidate.address.over_tcp = span_is(fields.transport, "TCP");
 	candidate.foundation = hash_bytes(fields.foundation.data, fields.foundation.length, 0);
 	settings->remote_has_rtcp |= candidate.component == ICE_RTCP;
-	if (component_id <= settings->component_count && span_is(fields.transport, "UDP") &&
+	if (component_id <= settings->component_count &&
+	    has_usable_transport(settings, &fields, port) &&
 	    ip_address_parse(fields.address, &candidate.address.ip) &&
 	    can_reach(host, &candidate.address))
 		keep_candidate(settings, &candidate);
@@ -111,10 +129,13 @@ bool ice_read_settings(const struct sdp *local, const struct sdp *remote,
 		       const struct ice_host *host, struct ice_settings *settings,
 		       struct failure *failure)
 {
+	const struct ice_transports transports = ice_find_transports(local);
 	bool valid;
 
 	memset(settings, 0, sizeof(*settings));
 	settings->full = !host->lite;
+	settings->uses_udp = transports.udp || !transports.tcp;
+	settings->uses_tcp = transports.tcp;
 	settings->component_count = host->rtcp_port ? 2 : 1;
 	valid = read_credentials(local, &settings->local, failure) &&
 		(!remote || read_remote(remote, host, settings, failure));

@@ -11,8 +11,8 @@ enum {
 	ICE_MAX_COMPONENTS = 2,
 	ICE_MAX_CANDIDATES = 16,	 /* of a Remote; those of the highest priority are kept */
 	ICE_MAX_CREDENTIAL_LENGTH = 256, /* RFC 8839 5.4 */
-	ICE_LOCAL_TEXT_SIZE = 704,	 /* enough scratch text for ice_complete_local */
-	ICE_CANDIDATE_TEXT_SIZE = 112,
+	ICE_LOCAL_TEXT_SIZE = 1152,	 /* enough scratch text for ice_complete_local */
+	ICE_CANDIDATE_TEXT_SIZE = 128,
 };
 
 /* One less than the component ID of RFC 8445, so that it can be an index. */
@@ -43,8 +43,9 @@ struct ice_candidate {
 /* Plain data with its padding zeroed, so memcmp tells whether anything changed. */
 struct ice_settings {
 	/* From ice_read_settings. */
-	bool enabled; /* the Local has credentials; if not, everything is zero */
-	bool full;    /* the opposite of ice_host.lite */
+	bool enabled;		 /* the Local has credentials; if not, everything is zero */
+	bool full;		 /* the opposite of ice_host.lite */
+	bool uses_udp, uses_tcp; /* by the Local's candidates; without any, UDP */
 	bool remote_lite;
 	bool remote_has_rtcp; /* the Remote lists a candidate, usable or not, for component 2 */
 	uint8_t component_count;
@@ -68,16 +69,17 @@ bool ice_is_described(const struct sdp *sdp);
 /*
  * Fills in a Local that describes ICE, and leaves any other alone. A credential that is `$` is made
  * anew; one that is left out is taken from `previous` (which may be NULL), or else made. Any
- * a=candidate lines give way to one host candidate for each component, and a=ice-lite is made to
- * agree with `host`. `local` then points into `scratch`, and not into `previous`.
+ * a=candidate lines give way to host candidates for each component and each transport that they
+ * name, and a=ice-lite is made to agree with `host`. `local` then points into `scratch`, and not
+ * into `previous`.
  */
 bool ice_complete_local(struct sdp *local, const struct sdp *previous, const struct ice_host *host,
 			struct buffer *scratch, struct failure *failure);
 
 /*
  * Either description may be NULL. The Remote is judged even while there is no Local. Candidates
- * that cannot be used are skipped: names, the other IP version, transports other than UDP, and
- * addresses that are loopback or not unicast.
+ * that cannot be used are skipped: names, the other IP version, a transport that the Local
+ * lacks, TCP that a full agent cannot connect to, and addresses that are loopback or not unicast.
  */
 bool ice_read_settings(const struct sdp *local, const struct sdp *remote,
 		       const struct ice_host *host, struct ice_settings *settings,

@@ -58,7 +58,7 @@ struct ice_pair {
 struct ice_selection {
 	bool active;
 	bool nominated;
-	bool before_restart;
+	bool before_restart; /* or its connection has closed: any pair may take over */
 	struct ice_candidate remote;
 	uint32_t nomination;
 	uint64_t peer;
@@ -132,6 +132,9 @@ bool ice_candidate_is_at(const struct ice_candidate *candidate, enum ice_compone
 struct ice_pair *ice_find_pair(struct ice_agent *agent, enum ice_component component,
 			       const struct transport_address *address);
 struct ice_pair *ice_add_pair(struct ice_agent *agent, const struct ice_candidate *remote);
+bool ice_is_listed(const struct ice_agent *agent, enum ice_component component,
+		   const struct transport_address *address);
+void ice_forget_connection(struct ice_agent *agent, struct ice_pair *pair);
 void ice_list_pairs(struct ice_agent *agent);
 void ice_keep_pairs_of_peer(struct ice_agent *agent);
 void ice_announce_pairs(const struct ice_turn *turn);

@@ -8,6 +8,10 @@ enum {
 	MIN_UFRAG_LENGTH = 4,
 	MIN_PASSWORD_LENGTH = 22,
 	LOCAL_PREFERENCE = 65535, /* RFC 8445 5.1.2.1: for an agent with one address */
+	/* RFC 6544 4.2: any candidate over TCP ranks below a peer-reflexive one over UDP. */
+	TCP_TYPE_PENALTY = 36,
+	PASSIVE_PREFERENCE = 4 << 13 | 8191,
+	ACTIVE_PREFERENCE = 6 << 13 | 8191,
 	MAX_QUOTED_LENGTH = 120,
 };
 
@@ -23,28 +27,62 @@ struct ice_candidate_fields ice_split_candidate(struct span value)
 	fields.port = span_next_word(&value);
 	fields.typ = span_next_word(&value);
 	fields.type = span_next_word(&value);
+	fields.tcp_type = SPAN("");
+	for (struct span name; (name = span_next_word(&value)).length;) {
+		const struct span extension = span_next_word(&value);
+
+		if (span_is(name, "tcptype"))
+			fields.tcp_type = extension;
+	}
 	return fields;
 }
 
+struct ice_transports ice_find_transports(const struct sdp *sdp)
+{
+	const struct sdp_attribute *line = NULL;
+	struct ice_transports found = {};
+
+	while (sdp && (line = sdp_find_attribute(sdp, "candidate", line))) {
+		struct span name = ice_split_candidate(line->value).transport;
+
+		if (!name.length || span_is(name, "$"))
+			name = sdp->protocol;
+		if (span_is(span_split(&name, '/'), "TCP"))
+			found.tcp = true;
+		else
+			found.udp = true;
+	}
+	return found;
+}
+
 void ice_print_candidate(const struct ice_candidate *candidate, enum ice_candidate_type type,
-			 struct buffer *out)
+			 enum ice_transport transport, struct buffer *out)
 {
 	const struct ip_address *ip = &candidate->address.ip;
 
-	buffer_printf(out, "%u %u UDP %u %s %u typ ", candidate->foundation,
-		      candidate->component + 1U, candidate->priority, ip_address_text(ip).text,
-		      candidate->address.port);
+	buffer_printf(out, "%u %u %s %u %s %u typ ", candidate->foundation,
+		      candidate->component + 1U, transport == ICE_UDP ? "UDP" : "TCP",
+		      candidate->priority, ip_address_text(ip).text, candidate->address.port);
 	/* RFC 8839 5.1: a related address must be there, and this is how to withhold it. */
 	if (type == ICE_TYPE_PEER_REFLEXIVE)
 		buffer_printf(out, "prflx raddr %s rport 9",
 			      ip_address_is_ipv4(ip) ? "0.0.0.0" : "::");
 	else
 		buffer_add(out, SPAN("host"));
+	if (transport != ICE_UDP)
+		buffer_printf(out, " tcptype %s",
+			      transport == ICE_TCP_ACTIVE ? "active" : "passive");
 }
 
-uint32_t ice_priority(enum ice_candidate_type type, enum ice_component component)
+uint32_t ice_priority(enum ice_candidate_type type, enum ice_transport transport,
+		      enum ice_component component)
 {
-	return (uint32_t)type << 24 | LOCAL_PREFERENCE << 8 | (255 - component);
+	static const uint32_t preferences[] = { [ICE_UDP] = LOCAL_PREFERENCE,
+						[ICE_TCP_PASSIVE] = PASSIVE_PREFERENCE,
+						[ICE_TCP_ACTIVE] = ACTIVE_PREFERENCE };
+	const uint32_t rank = transport == ICE_UDP ? type : type - TCP_TYPE_PENALTY;
+
+	return rank << 24 | preferences[transport] << 8 | (255 - component);
 }
 
 bool ice_is_made_of_ice_chars(struct span text, size_t min_length, size_t max_length)

@@ -14,9 +14,9 @@ static const char *const PLAIN_PROTOCOLS[] = { "RTP/AVP", "RTP/AVPF", "udptl", "
 
 /* Without keys or a fingerprint these are relayed as they come, for the far ends to decrypt. */
 static const char *const PROTECTED_PROTOCOLS[] = {
-	"RTP/SAVP",	     "RTP/SAVPF",     "UDP/TLS/RTP/SAVP",
-	"UDP/TLS/RTP/SAVPF", "UDP/TLS/UDPTL", "UDP/DTLS",
-	"UDP/DTLS/SCTP",     "UDP/TLS/BFCP",  NULL,
+	"RTP/SAVP",	     "RTP/SAVPF",	   "UDP/TLS/RTP/SAVP", "UDP/TLS/RTP/SAVPF",
+	"UDP/TLS/UDPTL",     "UDP/DTLS",	   "UDP/DTLS/SCTP",    "UDP/TLS/BFCP",
+	"TCP/DTLS/RTP/SAVP", "TCP/DTLS/RTP/SAVPF", "TCP/DTLS/SCTP",    NULL,
 };
 
 static const char *const OPAQUE_PROTOCOLS[] = { "udp", "-", NULL };

@@ -27,8 +27,9 @@ static void observe_pairs(const struct ice_event *event, struct observation *obs
 		if (!remote->port || event->kind == ICE_CHECKS_FAILED)
 			continue;
 		*pair = (struct observed){ .name = "ctp", .listed = true };
-		snprintf(pair++->value, sizeof(pair->value), "%d %s %u", kind + 1,
-			 ip_address_text(&remote->ip).text, remote->port);
+		snprintf(pair++->value, sizeof(pair->value), "%d %s %u%s", kind + 1,
+			 ip_address_text(&remote->ip).text, remote->port,
+			 remote->over_tcp ? " TCP" : "");
 	}
 	if (pair == observation->parameters)
 		*pair = (struct observed){ "ctp", "failed", true };
@@ -79,6 +80,16 @@ static bool take_security(const struct leg_event *event, const char *name, struc
 	observation_set(observation->parameters, "Type",
 			event->kind == LEG_SECURED ? "Est" : "Rel");
 	return event->component == RTP && stream->waiting_observations < MAX_STREAM_OBSERVATIONS;
+}
+
+/* The peer may connect again, so the cause is temporary. */
+static bool take_tcp_failure(const struct leg_event *event, const struct stream *stream,
+			     struct observation *observation)
+{
+	observation->kind = EVENT_CAUSE;
+	observation_set(&observation->parameters[0], "Generalcause", "FT");
+	observation_set(&observation->parameters[1], "Failurecause", event->reason);
+	return stream->waiting_observations < MAX_STREAM_OBSERVATIONS;
 }
 
 static void enqueue(struct gateway *gateway, struct stream *stream,
@@ -169,6 +180,8 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 		worth_telling = take_ice(&event->ice, stream, &observation);
 		if (event->ice.kind == ICE_PAIR_SELECTED || event->ice.kind == ICE_CONSENT_LOST)
 			calls_republish(gateway->calls, context);
+	} else if (event->kind == LEG_TCP_FAILED) {
+		worth_telling = take_tcp_failure(event, stream, &observation);
 	} else if (event->kind == LEG_BRIDGE) {
 		worth_telling = take_ecn_failure(&event->bridge, &observation);
 	} else {

@@ -94,6 +94,22 @@ static bool claim_keys(const struct command *command, const struct stream *strea
 	return true;
 }
 
+/* TS 23.334 5.11.2.5: RTP and data channels go over TCP by way of ICE, and protected. */
+static bool check_ice_tcp(const struct command *command, const struct stream *stream)
+{
+	struct sdp local;
+
+	if (stream->uses_ice_tcp)
+		return stream->secured ||
+		       command_refuse(command, H248_ERROR_VALUE,
+				      "a TCP candidate needs a=fingerprint or a=crypto");
+	if (description_parse(&stream->local, &local) && secure_is_framed(local.protocol))
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "protocol %.*s needs ICE with a TCP candidate in Local",
+				      SPAN_ARGS(local.protocol));
+	return true;
+}
+
 bool protection_settle(const struct command *command, struct stream *stream)
 {
 	struct leg_plan plan = { 0 };
@@ -106,6 +122,7 @@ bool protection_settle(const struct command *command, struct stream *stream)
 	stream->was_secured |= stream->secured;
 	stream->uses_dtls = stream->secured && plan.secure.kind != SECURE_SDES;
 	stream->uses_ice = plan.ice.enabled;
+	stream->uses_ice_tcp = plan.ice.uses_tcp;
 	explicit_bzero(&plan, sizeof(plan));
 	if (!sound)
 		return false;
@@ -115,6 +132,8 @@ bool protection_settle(const struct command *command, struct stream *stream)
 	if (stream->control.answer_stun.value && stream->local.sdp && !stream->uses_ice)
 		return command_refuse(command, H248_ERROR_MISSING_INFORMATION,
 				      "mgastuns/astuns needs a=ice-ufrag and a=ice-pwd in Local");
+	if (!check_ice_tcp(command, stream))
+		return false;
 	for (int kind = RTP; !stream->uses_ice && kind < COMPONENTS; kind++) {
 		stream->components[kind].selected.port = 0;
 		stream->components[kind].consent_lost = false;

@@ -24,6 +24,9 @@ static const struct protocol {
 	{ "UDP/DTLS", false, SECURE_DTLS_DATA },
 	{ "UDP/TLS/UDPTL", false, SECURE_DTLS_DATA },
 	{ "UDP/DTLS/SCTP", false, SECURE_DTLS_DATA },
+	{ "TCP/DTLS/RTP/SAVP", false, SECURE_DTLS_SRTP },
+	{ "TCP/DTLS/RTP/SAVPF", false, SECURE_DTLS_SRTP },
+	{ "TCP/DTLS/SCTP", false, SECURE_DTLS_DATA },
 };
 
 static struct span value_of(const struct sdp *sdp, const char *name)
@@ -113,9 +116,15 @@ static bool names_protocol(const struct sdp *sdp)
 	       !span_is(sdp->protocol, "$");
 }
 
-static bool is_over_tcp(struct span protocol)
+bool secure_is_framed(struct span protocol)
 {
-	return span_is(span_split(&protocol, '/'), "TCP");
+	return span_is(span_split(&protocol, '/'), "TCP") &&
+	       span_is(span_split(&protocol, '/'), "DTLS");
+}
+
+static bool is_byte_stream(struct span protocol)
+{
+	return !secure_is_framed(protocol) && span_is(span_split(&protocol, '/'), "TCP");
 }
 
 /* An attribute that the protocol cannot use is refused, or media would leave in the clear. */
@@ -131,7 +140,7 @@ static bool read_kind(const struct sdp *local, const struct sdp *remote, enum se
 				 : names_protocol(remote) ? remote->protocol
 							  : SPAN("-");
 
-	if (!crypto && (!fingerprint || is_over_tcp(name)))
+	if (!crypto && (!fingerprint || is_byte_stream(name)))
 		return true;
 	for (size_t i = 0; i < ARRAY_SIZE(protocols); i++) {
 		if (!span_is(name, protocols[i].name))

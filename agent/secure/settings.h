@@ -63,3 +63,6 @@ bool secure_needs_new_association(const struct sdp *previous, const struct sdp *
 
 /* Overwrites, in place, the keys in any text that holds SDP, such as a whole H.248 message. */
 void secure_mask_keys(char *text, size_t length);
+
+/* Whether the protocol is DTLS over TCP, in the frames of RFC 4571. */
+bool secure_is_framed(struct span protocol);

@@ -1,12 +1,14 @@
 #include "slowpath/conduit.h"
 
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "slowpath/handover.h"
 #include "slowpath/legs.h"
+#include "slowpath/mailbox.h"
 
 enum {
 	BATCH = 256,
@@ -25,9 +27,16 @@ struct lane {
 	_Atomic uint64_t lost; /* on the way to the worker */
 };
 
+struct ports_letter {
+	struct letter letter;
+	uint32_t context_id, flow;
+	struct conduit_ports ports;
+};
+
 struct conduit {
 	uint32_t worker_count;
 	struct bell stream_bell;
+	struct mailbox ports; /* it rings the stream thread's bell */
 	struct lane lanes[];
 };
 
@@ -74,6 +83,7 @@ struct conduit *conduit_new(uint32_t worker_count)
 
 	bool ready = open_bell(&conduit->stream_bell);
 
+	conduit->ports.bell = conduit->stream_bell.descriptor;
 	for (uint32_t i = 0; i < worker_count; i++)
 		ready &= open_bell(&conduit->lanes[i].worker_bell);
 	if (ready)
@@ -86,6 +96,8 @@ void conduit_free(struct conduit *conduit)
 {
 	if (!conduit)
 		return;
+	for_each_letter(letter, &conduit->ports)
+		free(container_of(letter, struct ports_letter, letter));
 	close_bell(&conduit->stream_bell);
 	for (uint32_t i = 0; i < conduit->worker_count; i++)
 		close_bell(&conduit->lanes[i].worker_bell);
@@ -107,7 +119,25 @@ static bool put(struct handover *ring, const struct conduit_datagram *datagram)
 	return true;
 }
 
-static void take_batch(struct handover *ring, struct bell *bell, conduit_taker *take, void *user)
+static void take_ports(struct mailbox *mailbox, conduit_taker *take, void *user)
+{
+	if (!mailbox || mailbox_is_empty(mailbox))
+		return;
+	for_each_letter(letter, mailbox) {
+		struct ports_letter *posted = container_of(letter, struct ports_letter, letter);
+
+		take(user, &(struct conduit_datagram){ .kind = CONDUIT_PORTS,
+						       .context_id = posted->context_id,
+						       .flow = posted->flow,
+						       .payload = (const uint8_t *)&posted->ports,
+						       .payload_bytes = sizeof(posted->ports) });
+		free(posted);
+	}
+}
+
+/* No datagram overtakes what was posted before it to `ports`, which may be NULL. */
+static void take_batch(struct handover *ring, struct bell *bell, struct mailbox *ports,
+		       conduit_taker *take, void *user)
 {
 	const uint8_t *record;
 	size_t bytes;
@@ -115,6 +145,7 @@ static void take_batch(struct handover *ring, struct bell *bell, conduit_taker *
 	for (size_t i = 0; i < BATCH && (record = handover_peek(ring, &bytes)); i++) {
 		struct conduit_datagram datagram;
 
+		take_ports(ports, take, user);
 		memcpy(&datagram, record, sizeof(datagram));
 		datagram.payload = record + sizeof(datagram);
 		take(user, &datagram);
@@ -132,8 +163,10 @@ int conduit_stream_bell(const struct conduit *conduit)
 void conduit_take_from_workers(struct conduit *conduit, conduit_taker *take, void *user)
 {
 	silence(&conduit->stream_bell);
+	take_ports(&conduit->ports, take, user);
 	for (uint32_t i = 0; i < conduit->worker_count; i++)
-		take_batch(&conduit->lanes[i].to_stream, &conduit->stream_bell, take, user);
+		take_batch(&conduit->lanes[i].to_stream, &conduit->stream_bell, &conduit->ports,
+			   take, user);
 }
 
 bool conduit_to_worker(struct conduit *conduit, const struct conduit_datagram *datagram)
@@ -159,8 +192,20 @@ uint64_t conduit_take_from_stream(struct conduit *conduit, uint32_t worker, cond
 	struct lane *lane = &conduit->lanes[worker];
 
 	silence(&lane->worker_bell);
-	take_batch(&lane->to_worker, &lane->worker_bell, take, user);
+	take_batch(&lane->to_worker, &lane->worker_bell, NULL, take, user);
 	return atomic_exchange(&lane->lost, 0);
+}
+
+bool conduit_set_ports(struct conduit *conduit, uint32_t context_id, uint32_t flow,
+		       const struct conduit_ports *ports)
+{
+	struct ports_letter *posted = malloc(sizeof(*posted));
+
+	if (!posted)
+		return false;
+	*posted = (struct ports_letter){ .context_id = context_id, .flow = flow, .ports = *ports };
+	mailbox_post(&conduit->ports, &posted->letter);
+	return true;
 }
 
 bool conduit_to_stream(struct conduit *conduit, uint32_t worker,

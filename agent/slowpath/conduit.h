@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/address.h"
+#include "drop_reason.h"
 
 enum conduit_kind {
 	/* The plain text of a leg that ends in the stream thread: an SCTP packet, or RTP. */
@@ -14,7 +15,19 @@ enum conduit_kind {
 	CONDUIT_FRAME,
 	CONDUIT_FIRST_FRAME, /* from a worker: a check, for which to connect if need be */
 	CONDUIT_CHECKED,     /* from a worker: the peer has passed a check */
-	CONDUIT_CLOSED,	     /* to a worker */
+	CONDUIT_CLOSED,	     /* to a worker; without a peer, the port cannot listen */
+	CONDUIT_DROPPED,     /* to a worker, which counts it */
+	CONDUIT_PORTS,	     /* from a worker, and never lost: the payload is a conduit_ports */
+};
+
+/* Where a leg takes ICE-TCP connections. Plain data with its padding zeroed. */
+struct conduit_ports {
+	uint32_t check_timeout_ms;
+	uint16_t address; /* index of the realm address */
+	uint16_t port;
+	uint8_t count; /* 0 closes them, and their connections */
+	uint8_t dscp;
+	bool priority;
 };
 
 struct conduit_datagram {
@@ -22,9 +35,10 @@ struct conduit_datagram {
 	uint32_t context_id;
 	uint32_t flow; /* the odd one of a pair for RTCP, or for a connection to its port */
 	struct transport_address peer;
-	uint8_t dscp;	   /* of a frame from a worker */
-	bool priority;	   /* it may use the reserve */
-	const char *fault; /* CONDUIT_CLOSED: a string constant if a frame was broken, or NULL */
+	uint8_t dscp;	       /* of a frame from a worker */
+	bool priority;	       /* it may use the reserve */
+	const char *fault;     /* CONDUIT_CLOSED: a string constant, or NULL for a plain close */
+	enum drop_reason drop; /* to a worker: what to count, if anything */
 	const uint8_t *payload;
 	size_t payload_bytes;
 };
@@ -49,6 +63,9 @@ bool conduit_to_worker(struct conduit *conduit, const struct conduit_datagram *d
 int conduit_worker_bell(const struct conduit *conduit, uint32_t worker);
 uint64_t conduit_take_from_stream(struct conduit *conduit, uint32_t worker, conduit_taker *take,
 				  void *user);
+/* False without memory. */
+bool conduit_set_ports(struct conduit *conduit, uint32_t context_id, uint32_t flow,
+		       const struct conduit_ports *ports);
 /* A drop is the caller's to count. */
 bool conduit_to_stream(struct conduit *conduit, uint32_t worker,
 		       const struct conduit_datagram *datagram);

@@ -9,6 +9,10 @@
 #include "slowpath/leg_conduit.h"
 #include "slowpath/segments.h"
 
+enum {
+	FRAME_HOP_LIMIT = 64 /* a byte stream shows none */
+};
+
 struct forwarder {
 	_Alignas(64) uint8_t buffer[FRAME_BUFFER_BYTES];
 	struct leg_table legs;
@@ -233,20 +237,58 @@ void forwarder_take_too_big(struct forwarder *forwarder, uint32_t flow, const st
 	too_big_pass_on(&forwarder->sender, flow, error);
 }
 
+/* From the filter on, a frame is treated as the UDP datagram that it stands for. */
+static void take_frame(struct forwarder *forwarder, const struct leg *leg,
+		       const struct conduit_datagram *frame)
+{
+	platform *on = &forwarder->on;
+	const struct host_datagram datagram = {
+		.source = frame->peer,
+		.destination.ip = address_at(on, leg->address)->local,
+		.destination.port = leg->port + frame->flow % 2,
+		.hop_limit = FRAME_HOP_LIMIT,
+		.payload = frame->payload,
+		.payload_bytes = frame->payload_bytes,
+	};
+	struct packet packet = { .flow = frame->flow, .arrived_framed = true };
+	enum drop_reason drop;
+
+	count_event(on, COUNTER_SLOW_PATH_PACKETS);
+	if (!leg->ice || leg->kind == SECURE_NONE)
+		drop = DROP_NOT_CHECKED;
+	else if (!rebuild_frame(forwarder, &packet, &datagram))
+		drop = DROP_MALFORMED;
+	else if (!(drop = admit_to_context(on, &packet)))
+		drop = packet.arrival == ARRIVAL_STUN ? take_stun(forwarder, &packet)
+						      : take_protected(forwarder, &packet);
+	if (drop)
+		count_drop(on, &packet, drop);
+}
+
 static void take_from_stream(void *user, const struct conduit_datagram *datagram)
 {
 	struct forwarder *forwarder = user;
-	enum drop_reason drop = DROP_NO_PEER;
+	const struct packet packet = { .flow = datagram->flow, .progress = PROGRESS_IN_STREAM };
+	enum drop_reason drop = datagram->drop;
 
 	leg_table_catch_up(&forwarder->legs);
 
-	const struct leg *leg = legs_find(&forwarder->legs.services, datagram->flow);
+	struct leg *leg = legs_find(&forwarder->legs.services, datagram->flow);
 
-	if (leg && leg->context_id == datagram->context_id)
+	if (!leg || leg->context_id != datagram->context_id) {
+		count_drops(&forwarder->on, drop ?: DROP_UNKNOWN_PORT,
+			    datagram->kind != CONDUIT_CLOSED);
+		return;
+	}
+	if (datagram->kind == CONDUIT_PAYLOAD)
 		drop = leg_conduit_send_plain(leg, datagram, forwarder->buffer,
 					      sizeof(forwarder->buffer));
+	else if (datagram->kind == CONDUIT_FRAME)
+		take_frame(forwarder, leg, datagram);
+	else if (datagram->kind == CONDUIT_CLOSED)
+		leg_take_close(leg, datagram);
 	if (drop)
-		count_drops(&forwarder->on, drop, 1);
+		count_drop(&forwarder->on, &packet, drop);
 }
 
 void forwarder_take_conduit(struct forwarder *forwarder)

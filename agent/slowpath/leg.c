@@ -7,6 +7,7 @@
 #include "bpf/flow.h"
 #include "bpf/latch.h"
 #include "slowpath/leg_bridge.h"
+#include "slowpath/leg_conduit.h"
 
 enum {
 	DTLS_HANDSHAKE = 22 /* the content type */
@@ -49,6 +50,10 @@ void leg_report(const struct leg *leg, struct leg_event event)
 bool leg_send_own(const struct leg *leg, uint32_t component,
 		  const struct transport_address *destination, const uint8_t *payload, size_t bytes)
 {
+	if (destination->over_tcp)
+		return leg_conduit_send_own(leg, CONDUIT_FRAME, component, destination, payload,
+					    bytes);
+
 	const bool is_answer =
 		leg->arriving && transport_address_equal(&leg->arriving->source, destination);
 	const struct own_datagram datagram = {
@@ -141,8 +146,11 @@ static void offload(void *context, struct secure_job *job)
 
 static void send_stun(void *leg, const struct ice_packet *packet)
 {
-	if (leg_send_own(leg, packet->component, &packet->destination, packet->bytes,
-			 packet->length))
+	if (packet->may_connect
+		    ? leg_conduit_send_own(leg, CONDUIT_FIRST_FRAME, packet->component,
+					   &packet->destination, packet->bytes, packet->length)
+		    : leg_send_own(leg, packet->component, &packet->destination, packet->bytes,
+				   packet->length))
 		count_event(platform_of(leg), COUNTER_STUN_SENT);
 }
 
@@ -180,6 +188,7 @@ void leg_free(struct leg *leg)
 	leg_bridge_close(leg);
 	secure_leg_free(leg->secure);
 	ice_destroy(leg->ice);
+	leg_conduit_set_ports(leg, &(struct ice_settings){});
 	schedule_set(&leg->services->deadlines, &leg->deadline, SCHEDULE_NEVER);
 	free(leg);
 }
@@ -250,6 +259,7 @@ void leg_update(struct leg *leg, const struct leg_order *order)
 	leg->kind = plan->secure.kind;
 	leg->ways.routes = order->routes;
 	memcpy(leg->destinations, plan->destinations, sizeof(leg->destinations));
+	leg_conduit_set_ports(leg, &plan->ice);
 	update_ice(leg, &plan->ice, now_ms);
 	note_reachability(leg, now_ms);
 	secure_leg_update(leg->secure, &plan->secure, now_ms);
@@ -273,6 +283,20 @@ void leg_expire(struct leg *leg, uint64_t now_ms)
 	schedule_set(&leg->services->deadlines, &leg->deadline, MAX(due_ms, now_ms + 1));
 }
 
+static void note_checked(struct leg *leg, uint32_t component, const struct way_back *way)
+{
+	ways_remember(&leg->ways, way);
+	if (way->source.over_tcp)
+		leg_conduit_send_own(leg, CONDUIT_CHECKED, component, &way->source, NULL, 0);
+}
+
+static void follow_ice(struct leg *leg, uint64_t now_ms)
+{
+	note_selection(leg);
+	note_reachability(leg, now_ms);
+	leg_reschedule(leg);
+}
+
 enum drop_reason leg_take_stun(struct leg *leg, platform *on, const struct packet *packet)
 {
 	const struct way_back way = way_back_of(on, packet);
@@ -290,12 +314,27 @@ enum drop_reason leg_take_stun(struct leg *leg, platform *on, const struct packe
 	if (result == ICE_ACCEPTED) {
 		count_event(on, COUNTER_STUN_RECEIVED);
 		if (ice_source_is_checked(leg->ice, packet->flow % 2, &way.source))
-			ways_remember(&leg->ways, &way);
+			note_checked(leg, packet->flow % 2, &way);
 	}
-	note_selection(leg);
-	note_reachability(leg, now_ms);
-	leg_reschedule(leg);
+	follow_ice(leg, now_ms);
 	return ICE_DROPS[result];
+}
+
+void leg_take_close(struct leg *leg, const struct conduit_datagram *news)
+{
+	const enum ice_component component = news->flow % 2;
+	const uint64_t now_ms = clock_now_ms();
+
+	if (!leg->ice)
+		return;
+	/* Not for a stranger, who could then have the controller end the call. */
+	if (news->fault &&
+	    (!news->peer.port || ice_source_is_checked(leg->ice, component, &news->peer)))
+		leg_report(leg, (struct leg_event){ .kind = LEG_TCP_FAILED,
+						    .component = component,
+						    .reason = news->fault });
+	ice_take_close(leg->ice, component, &news->peer, now_ms, ICE_OUTPUT(leg));
+	follow_ice(leg, now_ms);
 }
 
 static struct secure_packet payload_of(const platform *on, const struct packet *packet,
@@ -320,12 +359,11 @@ static bool has_room_for(const struct leg *leg, const struct packet *packet, uin
 enum drop_reason leg_unprotect(struct leg *leg, platform *on, struct packet *packet,
 			       uint64_t now_ms)
 {
-	const struct transport_address source = { .ip = packet->source,
-						  .port = ntohs(packet->source_port) };
+	const struct transport_address source = packet_source(packet);
 	struct secure_packet payload = payload_of(on, packet, packet->flow);
 	const bool is_dtls = secure_is_dtls(payload.data, payload.length);
 
-	if (leg->follows_ice &&
+	if ((leg->follows_ice || source.over_tcp) &&
 	    !transport_address_equal(&leg->selected[payload.component], &source) &&
 	    !ice_source_is_checked(leg->ice, (int)payload.component, &source))
 		return DROP_NOT_CHECKED;
@@ -397,6 +435,8 @@ enum drop_reason legs_send(const struct leg_services *services, platform *on, st
 
 		if (drop)
 			return drop;
+		if (UNLIKELY(leg->selected[packet->rule.peer_flow % 2].over_tcp))
+			return leg_conduit_send_media(leg, on, packet);
 	}
 	return sender_send(services->sender, on, packet);
 }

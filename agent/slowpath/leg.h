@@ -48,6 +48,7 @@ struct leg {
 	bool peer_has_ice, has_end, priority;
 	struct transport_address destinations[SECURE_COMPONENTS];
 	const struct way_back *arriving; /* while STUN is being answered */
+	struct conduit_ports tcp_ports;
 	struct ways ways;
 } __attribute__((aligned(64)));
 
@@ -92,6 +93,9 @@ static inline const struct transport_address *leg_far_end(const struct leg *leg,
 enum drop_reason leg_protect_own(const struct leg *leg, struct secure_packet *payload);
 
 enum drop_reason leg_take_stun(struct leg *leg, platform *on, const struct packet *packet);
+
+/* Takes CONDUIT_CLOSED. */
+void leg_take_close(struct leg *leg, const struct conduit_datagram *news);
 
 /* Leaves plain text in the frame and its packet.arrival ARRIVAL_MEDIA, if there is any. */
 enum drop_reason leg_unprotect(struct leg *leg, platform *on, struct packet *packet,

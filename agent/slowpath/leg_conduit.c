@@ -1,5 +1,8 @@
 #include "slowpath/leg_conduit.h"
 
+#include "base/log.h"
+#include "bpf/count.h"
+
 static enum drop_reason pass_up(const struct leg *leg, struct conduit_datagram datagram)
 {
 	const struct sender *sender = leg->services->sender;
@@ -46,5 +49,74 @@ enum drop_reason leg_conduit_send_plain(const struct leg *leg,
 	memcpy(room, datagram->payload, payload.length);
 	if (!(drop = leg_protect_own(leg, &payload)))
 		leg_send_own(leg, component, destination, payload.data, payload.length);
+	return drop;
+}
+
+void leg_conduit_set_ports(struct leg *leg, const struct ice_settings *ice)
+{
+	struct conduit_ports ports;
+
+	memset(&ports, 0, sizeof(ports));
+	if (ice->uses_tcp) {
+		ports.check_timeout_ms = ice->check_timeout_ms;
+		ports.address = leg->address;
+		ports.port = leg->port;
+		ports.count = ice->component_count;
+		ports.dscp = leg->dscp;
+		ports.priority = leg->priority;
+	}
+	if (!memcmp(&ports, &leg->tcp_ports, sizeof(ports)))
+		return;
+	if (conduit_set_ports(leg->services->sender->exchange->conduit, leg->context_id, leg->flow,
+			      &ports))
+		memcpy(&leg->tcp_ports, &ports, sizeof(ports));
+	else
+		log_error("context %u: no memory for ICE-TCP", leg->context_id);
+}
+
+/* The realm's routes say where the gateway may connect to, as they say where it may send. */
+static bool may_connect(const struct leg *leg, const struct transport_address *peer)
+{
+	const struct path path = ways_find(&leg->ways, &leg->services->sender->own, peer);
+
+	return path.kind != PATH_NONE && path.kind != PATH_LOOP;
+}
+
+bool leg_conduit_send_own(const struct leg *leg, enum conduit_kind kind, uint32_t component,
+			  const struct transport_address *peer, const uint8_t *payload,
+			  size_t bytes)
+{
+	const struct conduit_datagram datagram = {
+		.kind = kind,
+		.flow = leg->flow + component,
+		.peer = *peer,
+		.dscp = leg->dscp,
+		.payload = payload,
+		.payload_bytes = bytes,
+	};
+	const enum drop_reason drop = kind == CONDUIT_FIRST_FRAME && !may_connect(leg, peer)
+					      ? DROP_NO_ROUTE
+					      : pass_up(leg, datagram);
+
+	if (drop)
+		count_drops(&leg->services->sender->own, drop, 1);
+	return !drop;
+}
+
+enum drop_reason leg_conduit_send_media(const struct leg *leg, platform *on,
+					const struct packet *packet)
+{
+	const struct conduit_datagram datagram = {
+		.kind = CONDUIT_FRAME,
+		.flow = packet->rule.peer_flow,
+		.peer = leg->selected[packet->rule.peer_flow % 2],
+		.dscp = packet->traffic_class >> 2,
+		.payload = frame_payload(on, packet),
+		.payload_bytes = payload_bytes(packet),
+	};
+	const enum drop_reason drop = pass_up(leg, datagram);
+
+	if (!drop)
+		count_relayed(on, packet);
 	return drop;
 }

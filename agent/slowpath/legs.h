@@ -32,6 +32,7 @@ enum leg_event_kind {
 	LEG_SECURITY_CLOSED,
 	LEG_ICE,
 	LEG_BRIDGE,
+	LEG_TCP_FAILED, /* a checked ICE-TCP peer broke a frame, or the port cannot listen */
 };
 
 struct leg_event {

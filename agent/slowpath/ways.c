@@ -9,8 +9,7 @@ enum {
 
 struct way_back way_back_of(platform *on, const struct packet *packet)
 {
-	struct way_back way = { .source = { .ip = packet->source,
-					    .port = ntohs(packet->source_port) } };
+	struct way_back way = { .source = packet_source(packet) };
 
 	learn_path(on, packet, &way.path);
 	/* A socket bound to lo cannot reach the IPv6 address of another link. */

@@ -22,6 +22,12 @@ struct ways {
 	struct way_back heard[MAX_WAYS_BACK]; /* the most recent first */
 };
 
+static inline struct transport_address packet_source(const struct packet *packet)
+{
+	return (struct transport_address){ packet->source, ntohs(packet->source_port),
+					   packet->arrived_framed };
+}
+
 struct way_back way_back_of(platform *on, const struct packet *packet);
 void ways_remember(struct ways *ways, const struct way_back *way);
 

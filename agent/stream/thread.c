@@ -10,6 +10,7 @@
 #include "stream/association_end.h"
 #include "stream/channel_end.h"
 #include "stream/end_exchange.h"
+#include "stream/framed.h"
 #include "stream/socket_end.h"
 #include "stream/text_end.h"
 
@@ -31,6 +32,7 @@ struct stream_thread {
 	struct stream_counters counters;
 	struct stream_thread_user user;
 	struct event *orders, *events, *datagrams;
+	struct framed *framed;
 	pthread_t thread;
 	bool started;
 	_Atomic bool stopping;
@@ -77,6 +79,8 @@ static void take_from_conduit(void *user, const struct conduit_datagram *datagra
 
 	if (datagram->kind == CONDUIT_PAYLOAD)
 		end_dispatch(&thread->host, datagram);
+	else
+		framed_take(thread->framed, datagram);
 }
 
 static void on_datagrams(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
@@ -121,6 +125,7 @@ static bool open_host(struct stream_thread *thread, const struct config *config)
 	return (host->base = new_loop()) && !event_base_priority_init(host->base, PRIORITIES) &&
 	       (host->converted = evbuffer_new()) &&
 	       (host->associations = association_stack_open(host->base)) &&
+	       (thread->framed = framed_new(host->base, config, host->conduit, host->counters)) &&
 	       hash_init(&host->ends, config->tcp.max_streams);
 }
 
@@ -191,6 +196,7 @@ void stream_thread_close(struct stream_thread *thread)
 	if (thread->datagrams)
 		event_free(thread->datagrams);
 	association_stack_close(thread->host.associations);
+	framed_free(thread->framed);
 	if (thread->host.converted)
 		evbuffer_free(thread->host.converted);
 	if (thread->host.base)

@@ -11,10 +11,8 @@ from harness.event_loop import EventLoop
 from harness.ice import check
 from harness.lab import NEIGHBOUR, PHONE, STRANGER
 from harness.profile import notified
-from harness.wait import wait_until
-from harness.webrtc import OPUS, WebRtcCall, move_phone
-
-ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
+from harness.webrtc import (OPUS, WebRtcCall, assert_browser_decodes_more, assert_core_decodes,
+                            move_phone)
 
 
 @pytest.fixture
@@ -28,24 +26,6 @@ def browser(lab):
 def call(lab, controller, gateway):
     with contextlib.closing(WebRtcCall(lab, controller)) as made:
         yield made
-
-
-def assert_browser_decodes_more(browser):
-    before = browser.decoded()
-
-    def has_enough():
-        now = browser.decoded()
-        return all(now[name] - before[name] >= amount for name, amount in ENOUGH.items())
-    wait_until(has_enough, f"Chromium to decode sound and pictures beyond {before}")
-
-
-def assert_core_decodes(call):
-    audio, video = call.mirrors
-    assert any(any(bytes(frame.planes[0])) for frame in audio.decode("opus"))
-    pictures = video.decode("vp8")
-    assert len(pictures) >= ENOUGH["frames"]
-    assert pictures[-1].width * 3 == pictures[-1].height * 4
-    wait_until(lambda: video.rtcp_count, "RTCP on its own port in the core")
 
 
 def transport_roles(browser):

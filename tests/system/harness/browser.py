@@ -22,7 +22,7 @@ OPTIONS = [
     "--no-sandbox",  # the tests run as root, and load only their own page
     "--no-first-run", "--no-proxy-server", "--disable-background-networking",
     "--disable-component-update", "--disable-sync", "--disable-extensions", "--disable-breakpad",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 198.51.100.*",  # TCP resolves even addresses
     "--disable-features=WebRtcHideLocalIpsWithMdns,MediaRouter,DnsOverHttps",
     "--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream",
     "--disable-audio-output", "--autoplay-policy=no-user-gesture-required",

@@ -10,6 +10,7 @@ from .udp import Datagram, Endpoint
 from .wait import PATIENCE_S
 
 ICE_REQUESTS = ["a=ice-ufrag:$", "a=ice-pwd:$", "a=candidate:$ $ UDP $ $ $ typ host"]
+TCP_REQUEST = "a=candidate:$ $ TCP $ $ $ typ host tcptype passive"
 
 
 def attribute_values(lines, name):
@@ -24,13 +25,18 @@ def is_stun(payload):
     return payload[0] < 4
 
 
-def check(socket, local, ufrag="peer", password=None):
-    """Nominates the socket to the port of a Local. Returns the error code, or None."""
+def nomination(local, ufrag="peer", password=None):
     gateway_ufrag, gateway_password = credentials(local.lines)
     request = stun.Message(stun.Method.BINDING, stun.Class.REQUEST)
     request.attributes.update({"USERNAME": f"{gateway_ufrag}:{ufrag}", "PRIORITY": 2**31 - 1,
                                "ICE-CONTROLLING": 1, "USE-CANDIDATE": None})
     request.add_message_integrity((password or gateway_password).encode())
+    return request
+
+
+def check(socket, local, ufrag="peer", password=None):
+    """Nominates the socket to the port of a Local. Returns the error code, or None."""
+    request = nomination(local, ufrag, password)
     socket.send(bytes(request), local.endpoint)
     while request.transaction_id not in (payload := socket.receive().payload):
         pass

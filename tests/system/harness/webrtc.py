@@ -8,9 +8,11 @@ from .calls import Calls, joined, local, local_control, remote, stream
 from .ice import ICE_REQUESTS
 from .mirror import Mirror
 from .udp import Endpoint
+from .wait import wait_until
 
 TRANSPORT_LINE = re.compile(r"a=(ice-ufrag|ice-pwd|candidate|fingerprint|setup|rtcp-mux|tls-id"
                             r"|sctp-port|max-message-size)\b")
+ENOUGH = {"samples": 24000, "energy": 0.001, "frames": 10}
 
 
 class Format(NamedTuple):
@@ -71,7 +73,9 @@ def session_of(descriptions, version=1):
 class WebRtcCall:
     """A context between a phone on the access side and a Mirror for each stream in the core."""
 
-    def __init__(self, lab, controller, formats=(OPUS, VP8), core_formats=None):
+    def __init__(self, lab, controller, formats=(OPUS, VP8), core_formats=None,
+                 ice_requests=ICE_REQUESTS):
+        self._ice_requests = ice_requests
         self._controller, self.formats, self._core_formats = controller, formats, core_formats
         calls = Calls(lab, controller)
         self.mirrors = [Mirror(calls.phone(lab.core, 4)) for _ in formats]
@@ -99,7 +103,7 @@ class WebRtcCall:
             f"C={self.context}{{MF={self.termination}{{{joined(*descriptors)}}}}}")
 
     def _describe(self, setup, remotes, descriptors):
-        lines = [*ICE_REQUESTS, "a=fingerprint:sha-256 $", f"a=setup:{setup}", "a=rtcp-mux"]
+        lines = [*self._ice_requests, "a=fingerprint:sha-256 $", f"a=setup:{setup}", "a=rtcp-mux"]
         control = local_control("ipdc/realm=access", "mgastuns/astuns=ON")
         media = streams([control, local(**format.protected(lines)), far]
                         for format, far in zip(self.formats, remotes))
@@ -118,3 +122,21 @@ class WebRtcCall:
 
     def _session(self):
         return session_of(self.locals, next(self._versions))
+
+
+def assert_browser_decodes_more(browser):
+    before = browser.decoded()
+
+    def has_enough():
+        now = browser.decoded()
+        return all(now[name] - before[name] >= amount for name, amount in ENOUGH.items())
+    wait_until(has_enough, f"Chromium to decode sound and pictures beyond {before}")
+
+
+def assert_core_decodes(call):
+    audio, video = call.mirrors
+    assert any(any(bytes(frame.planes[0])) for frame in audio.decode("opus"))
+    pictures = video.decode("vp8")
+    assert len(pictures) >= ENOUGH["frames"]
+    assert pictures[-1].width * 3 == pictures[-1].height * 4
+    wait_until(lambda: video.rtcp_count, "RTCP on its own port in the core")
