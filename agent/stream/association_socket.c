@@ -212,7 +212,7 @@ static struct arrival read_change(const struct sctp_assoc_change *change)
 	case SCTP_COMM_LOST:
 		/* RFC 6458 6.1.1: the peer's ABORT comes with it. That is how browsers close. */
 		if (change->sac_length == sizeof(*change))
-			return failure_of("the SCTP peer does not answer");
+			return failure_of("the SCTP peer is silent, or broke the protocol");
 		break;
 	default:
 		break;

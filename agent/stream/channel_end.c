@@ -277,10 +277,19 @@ static void write_channel(struct end *end, struct evbuffer *data, size_t length,
 }
 
 /* A channel cannot be half closed. A reset by the peer may be the controller's to answer. */
-static void finish(struct end *end, enum end_closing closing UNUSED)
+static void finish(struct end *end, enum end_closing closing)
 {
-	if (channel_of(end)->incoming != CLOSED)
-		stop_sending(channel_of(end));
+	struct channel_end *channel = channel_of(end);
+
+	if (channel->incoming != CLOSED)
+		stop_sending(channel);
+	if (closing != CLOSING_WHOLE)
+		return;
+	/* What has nowhere to go would hold up the other channels for good. */
+	discard_arrivals(channel);
+	channel->close_is_ahead = false;
+	if (channel->incoming == OPEN)
+		channel->incoming = CLOSING;
 }
 
 static void abort_channel(struct end *end)

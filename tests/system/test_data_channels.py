@@ -3,16 +3,19 @@
 import contextlib
 import random
 import re
+import select
+import socket
 import struct
 
 import pytest
 from aiortc.rtcsctptransport import DataChunk, parse_packet
 
 from harness.browser import Browser
-from harness.calls import local, local_control, stream
+from harness.calls import local, local_control, remote, stream
 from harness.data_channels import BrowserChannelPhone, ChannelCall, association_media, dcmap
 from harness.lab import PHONE
 from harness.profile import add_local, notified
+from harness.udp import Endpoint
 from harness.wait import wait_until
 from harness.webrtc import move_phone
 
@@ -161,19 +164,52 @@ def test_chromium_chats_and_asks_for_the_floor_through_tcp_in_the_core(controlle
     assert event(controller) == (1, "sctpbcc/bncchange", {"type": "rel"})
 
 
-def test_a_slow_reader_holds_up_chromium_and_no_other_call(lab, controller, gateway, call,
-                                                           chromium, phone):
-    [(channel, core)] = connect(call, chromium, {CHAT: ""})
-    piece, count = noise(LARGEST), 0
+def test_a_slow_reader_holds_up_chromium_and_no_other_call(
+        lab, controller, gateway, call, chromium, phone):
+    (channel, core), beside = connect(call, chromium, {CHAT: "", FLOOR: ""})
+    piece, sent = noise(LARGEST), []
 
     def is_held_up():
-        nonlocal count
         channel.send(piece)
-        count += 1
+        sent.append(piece)
         return gateway.metrics()["iqgate_sctp_associations_held_up"]
     wait_until(is_held_up, "the association to stop reading")
     assert_two_way(*connect(ChannelCall(lab, controller), phone, {CHAT: ""})[0])
-    assert read(core, count * LARGEST) == count * piece
+    assert read(core, len(sent) * LARGEST) == b"".join(sent)
+
+    wait_until(is_held_up, "the association to stop reading again")
+    core.close()
+    assert_two_way(*beside)
+
+
+def test_a_channel_has_its_own_gate_and_statistics(controller, call, phone):
+    (channel, core), beside = connect(call, phone, {CHAT: "", FLOOR: ""})
+
+    def set_mode(mode):
+        call.modify("M{%s}" % stream(local_control(mode=mode, rtcp=False), number=CHAT))
+    set_mode("SO")
+    channel.send(b"waits")
+    assert_two_way(*beside)
+    assert not select.select([core], [], [], 0)[0]
+    set_mode("SR")
+    assert read(core, 5) == b"waits"
+    counted = controller.call(call.action("AV", "AT{SA}")).statistics
+    assert (counted["nt/or"], counted["nt/os"]) == (len(b"waits" + b"up"), len(b"down"))
+
+
+def test_an_open_channel_can_have_the_core_connect(lab, call, phone):
+    server = lab.core.far.socket(socket.AF_INET, socket.SOCK_STREAM)
+    server.bind((lab.core.address(4, PHONE), 2855))
+    server.listen()
+    channel, media = phone.channel(CHAT), "message {port} TCP *"
+    linked = dcmap(CHAT, properties='seplink/linktopo=["*:SCTP:TCP:est"]')
+    answer = call.answer(phone.offer(), {CHAT: linked})
+    call.add_core(stream(local_control("ipdc/realm=core", rtcp=False),
+                         local(media=media, lines=["a=setup:active"]),
+                         remote(Endpoint(*server.getsockname()), media=media), number=CHAT))
+    phone.accept(answer)
+    with server.accept()[0] as core:
+        assert_two_way(channel, core)
 
 
 def test_nothing_is_lost_or_reordered_when_packets_are(call, phone):
@@ -284,6 +320,15 @@ def test_the_controller_blocks_starts_and_releases_the_association(controller, g
     call.modify("SG{sctpbcc/RelBNC}")
     assert event(controller) == (1, "sctpbcc/bncchange", {"type": "rel"})
     channel.wait_for("closed")
+    assert core.recv(1) == b""
+
+
+def test_an_association_that_the_peer_restarts_is_reported_as_failed(controller, call, phone):
+    [(channel, core)] = connect(call, phone, {CHAT: ""}, "E=1{g/cause}")
+    assert_two_way(channel, core)
+    phone.restart()
+    number, name, parameters = event(controller)
+    assert (number, name) == (1, "g/cause") and "restarted" in parameters["failurecause"]
     assert core.recv(1) == b""
 
 

@@ -109,7 +109,7 @@ Test(association_socket, a_silent_peer_fails_and_fills_no_more_than_the_send_buf
 	cr_assert(association_socket_has_ended(rig.sockets[0]));
 	arrival = association_socket_read(rig.sockets[0]);
 	cr_assert_eq(arrival.kind, ARRIVAL_FAILED);
-	cr_assert_str_eq(arrival.reason, "the SCTP peer does not answer");
+	cr_assert_str_eq(arrival.reason, "the SCTP peer is silent, or broke the protocol");
 	close_rig(&rig);
 }
 

@@ -88,6 +88,13 @@ class ChannelPhone(AiortcPhone):
         sctp._handle_data = filtered("in", sctp._handle_data)
         sctp.transport._send_data = filtered("out", sctp.transport._send_data)
 
+    def restart(self):
+        """Sends a new INIT, as a peer does that has lost its state."""
+        sctp = self._connection.sctp
+        sctp._local_verification_tag ^= 1
+        sctp._remote_verification_tag = 0
+        self._loop.run(sctp._init())
+
     def lose(self, share, seed=1):
         chance = random.Random(seed)
         self.watch(lambda direction, packet: chance.random() >= share)
