@@ -135,7 +135,10 @@ const struct value_type SWITCH_OR_LIST = { sizeof(struct setting), read_switch_o
  */
 static bool read_link(struct span link, uint32_t *establishes)
 {
-	if (!span_split(&link, ':').length || !span_is(span_split(&link, ':'), "TCP") ||
+	const struct span endpoint = span_split(&link, ':');
+	const struct span from = span_split(&link, ':');
+
+	if (!endpoint.length || !(span_is(from, "TCP") || span_is(from, "SCTP")) ||
 	    !span_is(span_split(&link, ':'), "TCP") || !link.length)
 		return false;
 	while (link.length) {

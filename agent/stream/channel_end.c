@@ -194,7 +194,7 @@ static bool acknowledge_open(struct channel_end *channel, const struct arrival *
 	channel->acknowledged = !evbuffer_add(ack, &(uint8_t){ DCEP_ACK }, 1);
 	if (channel->acknowledged)
 		association_end_send(association_of(channel), message->stream, PROTOCOL_DCEP,
-				     (struct channel_delivery){ CHANNEL_RELIABLE }, ack, 1);
+				     (struct channel_delivery){ 0 }, ack, 1);
 	evbuffer_free(ack);
 	return channel->acknowledged;
 }

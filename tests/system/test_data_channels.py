@@ -8,7 +8,7 @@ import socket
 import struct
 
 import pytest
-from aiortc.rtcsctptransport import DataChunk, parse_packet
+from aiortc.rtcsctptransport import DataChunk, ReconfigChunk, parse_packet
 
 from harness.browser import Browser
 from harness.calls import local, local_control, remote, stream
@@ -103,6 +103,10 @@ def msrp_body(channel, max_message_bytes):
 
 def bfcp(primitive, attributes=b""):
     return struct.pack("!BBHIHH", 1 << 5, primitive, len(attributes) // 4, 7, 1, 9) + attributes
+
+
+def chunks_of(packet, kind):
+    return [chunk for chunk in parse_packet(packet)[3] if isinstance(chunk, kind)]
 
 
 def event(controller):
@@ -223,6 +227,15 @@ def test_nothing_is_lost_or_reordered_when_packets_are(call, phone):
     assert phone.lost
 
 
+def test_a_lost_reset_is_repeated(call, phone):
+    [(channel, core)] = connect(call, phone, {CHAT: ""})
+    assert_two_way(channel, core)
+    phone.watch(lambda direction, packet: phone.lost or not chunks_of(packet, ReconfigChunk))
+    core.close()
+    channel.wait_for("closed")
+    assert phone.lost
+
+
 def test_channels_of_two_phones_keep_their_messages_and_follow_dcmap(
         lab, controller, call, make_channel_phone):
     phones, chunks = [make_channel_phone(), make_channel_phone()], []
@@ -236,7 +249,7 @@ def test_channels_of_two_phones_keep_their_messages_and_follow_dcmap(
         assert other.receive() == message
 
     def loses_the_first(direction, packet):
-        data = [chunk for chunk in parse_packet(packet)[3] if isinstance(chunk, DataChunk)]
+        data = chunks_of(packet, DataChunk)
         chunks.extend(data)
         return not any(chunk.user_data == b"lost" for chunk in data)
     phones[1].watch(loses_the_first)
