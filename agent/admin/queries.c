@@ -119,6 +119,15 @@ static void describe_tcp(const struct stream *stream, json_t *object)
 				    json_string(stream->connected ? peer.text : "none"));
 }
 
+static void describe_sctp(const struct stream *stream, json_t *object)
+{
+	json_object_set_new(object, "sctp", json_string(stream->connected ? "open" : "closed"));
+	if (!stream_is_channel(stream))
+		return;
+	set_count(object, "carried_by", stream->channel.carrier);
+	set_count(object, "sctp_stream", stream->control.sctp_stream.value);
+}
+
 static json_t *describe_stream(const struct config *config, const struct context *context,
 			       const struct stream *stream)
 {
@@ -139,6 +148,8 @@ static json_t *describe_stream(const struct config *config, const struct context
 	set_count(object, "policed", traffic->policed);
 	if (stream_is_tcp(stream))
 		describe_tcp(stream, object);
+	if (stream->carries_sctp || stream_is_channel(stream))
+		describe_sctp(stream, object);
 	return object;
 }
 
@@ -151,7 +162,7 @@ json_t *query_context(const struct admin_view *view, struct context *context)
 		json_t *streams = json_array();
 
 		for_each_stream_of(stream, context, termination) {
-			if (stream->ports.port)
+			if (stream->ports.port || stream_is_channel(stream))
 				json_array_append_new(
 					streams, describe_stream(view->config, context, stream));
 		}

@@ -186,7 +186,7 @@ def test_a_slow_reader_holds_up_chromium_and_no_other_call(
     assert_two_way(*beside)
 
 
-def test_a_channel_has_its_own_gate_and_statistics(controller, call, phone):
+def test_a_channel_has_its_own_gate_and_statistics(controller, gateway, call, phone):
     (channel, core), beside = connect(call, phone, {CHAT: "", FLOOR: ""})
 
     def set_mode(mode):
@@ -199,6 +199,9 @@ def test_a_channel_has_its_own_gate_and_statistics(controller, call, phone):
     assert read(core, 5) == b"waits"
     counted = controller.call(call.action("AV", "AT{SA}")).statistics
     assert (counted["nt/or"], counted["nt/os"]) == (len(b"waits" + b"up"), len(b"down"))
+    shown = gateway.query("context", str(call.context))["terminations"][0]["streams"]
+    assert [(one["sctp"], one.get("sctp_stream")) for one in shown] == [
+        ("open", None), ("open", CHAT), ("open", FLOOR)]
 
 
 def test_an_open_channel_can_have_the_core_connect(lab, call, phone):
