@@ -1,0 +1,31 @@
+/* What the operator has decided for all calls: the "media" object of the configuration. */
+#pragma once
+
+#include "base/config_reader.h"
+
+enum latch_policy {
+	LATCH_BEHIND_NAT, /* when the SDP's address is not the one that the SIP came from */
+	LATCH_ALWAYS,
+	LATCH_NEVER,
+};
+
+enum filter_policy {
+	FILTER_LATCHED, /* only a side that latches, to its signalling address */
+	FILTER_ADDRESS,
+	FILTER_PORT,
+};
+
+enum {
+	POLICY_NO_DSCP = 64
+};
+
+struct policy {
+	enum latch_policy latch;
+	enum filter_policy filter;
+	uint32_t audio_dscp, video_dscp, other_dscp; /* POLICY_NO_DSCP leaves it to the realm */
+	bool police;
+	uint32_t headroom_percent, burst_ms;
+	bool ecn;
+};
+
+extern const struct config_key policy_keys[];
