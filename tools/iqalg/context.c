@@ -311,8 +311,9 @@ static bool place_again(struct context *context)
 		return false;
 	if (gateway) {
 		h248_arena_reset(&gateways->arena);
-		if (h248_decode_request((struct span){ placement->action, placement->action_length },
-					&gateways->arena, &transaction, &error) &&
+		if (h248_decode_request(
+			    (struct span){ placement->action, placement->action_length },
+			    &gateways->arena, &transaction, &error) &&
 		    offer_to(context, gateway, &gateways->arena, transaction.child))
 			return true;
 		failure_set(&failure, 0, "%s", TOO_MUCH);

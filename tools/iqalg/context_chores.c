@@ -1,7 +1,8 @@
 /*
  * A heartbeat or an inactivity report says too little: the call may be on hold, or its media may go
  * one way. So each only prompts an audit, and the call is dead once the count of what it has
- * received has stood still for long enough. That needs nothing from an owner, and so serves orphans.
+ * received has stood still for long enough. That needs nothing from an owner, and so serves
+ * orphans.
  */
 #include "base/clock.h"
 #include "gateways_parts.h"
@@ -157,7 +158,8 @@ static void note_listed(struct gateway *gateway, uint32_t id)
 	}
 }
 
-/* Whatever the list leaves out, or all if it is too long for a message, is asked after by itself. */
+/* Whatever the list leaves out, or all if it is too long for a message, is asked after by itself.
+ */
 static void listed(const struct request *request, const struct h248_node *reply)
 {
 	struct gateway *gateway = request->gateway;

@@ -250,7 +250,8 @@ void gateway_tick(struct gateway *gateway, uint64_t now_ms)
 {
 	const struct gateways_config *config = &gateway->gateways->config;
 	const bool remembered = gateway->state == GATEWAY_REMEMBERED;
-	const uint64_t forget_ms = remembered ? GREETING_MS : config->hold_timeout_s * UINT64_C(1000);
+	const uint64_t forget_ms =
+		remembered ? GREETING_MS : config->hold_timeout_s * UINT64_C(1000);
 	const uint64_t probe_ms = gateway->probe ? PATIENCE * config->timeout_ms : PROBE_MS;
 
 	if (gateway->state != GATEWAY_READY && now_ms > gateway->heard_ms + forget_ms) {

@@ -69,9 +69,9 @@ void gateway_file_save(const struct gateways *gateways)
 	for_each_gateway(gateway, gateways)
 		json_array_append_new(
 			list, json_pack("{s:s, s:s, s:s, s:i}", "mid", gateway->mid, "address",
-					transport_address_text(&gateway->peer.address).text, "local",
-					ip_address_text(&gateway->peer.local).text, "h248_version",
-					(int)gateway->version));
+					transport_address_text(&gateway->peer.address).text,
+					"local", ip_address_text(&gateway->peer.local).text,
+					"h248_version", (int)gateway->version));
 
 	json_t *root = json_pack("{s:i, s:o}", "version", FILE_VERSION, "gateways", list);
 

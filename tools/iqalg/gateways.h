@@ -1,7 +1,7 @@
 /*
- * The controller's half of Iq: the gateways that have registered, and the contexts on them. Its user
- * makes a context for each call and sends it commands; which gateway holds it, and whether it is
- * still alive, is looked after here. No callback comes from within a call to this interface, and
+ * The controller's half of Iq: the gateways that have registered, and the contexts on them. Its
+ * user makes a context for each call and sends it commands; which gateway holds it, and whether it
+ * is still alive, is looked after here. No callback comes from within a call to this interface, and
  * what a callback is given lasts until it returns.
  */
 #pragma once
@@ -48,8 +48,8 @@ struct context_needs {
 /* `owner` is what context_create() was given. Each may release the context. */
 struct gateways_user {
 	/*
-	 * The end of context_request(). Either `reply` is the CONTEXT of a reply without an error, or
-	 * it is NULL and `failure` says why. After a failed first request nothing is left on any
+	 * The end of context_request(). Either `reply` is the CONTEXT of a reply without an error,
+	 * or it is NULL and `failure` says why. After a failed first request nothing is left on any
 	 * gateway. After a later one, the commands before the failed one stand.
 	 */
 	void (*answered)(void *owner, const struct h248_node *reply, const struct failure *failure);

@@ -1,6 +1,7 @@
 /*
- * What lies behind gateways.h, a file for each part. Owners are called back only by contexts_serve()
- * and at the very end of handling a reply or an event, so no list changes under a loop.
+ * What lies behind gateways.h, a file for each part. Owners are called back only by
+ * contexts_serve() and at the very end of handling a reply or an event, so no list changes under a
+ * loop.
  */
 #pragma once
 
@@ -12,11 +13,11 @@
 
 enum {
 	MAX_ORPHANS = 1 << 18,
-	MAX_ATTEMPTS = 4,   /* gateways that one call is offered to */
-	MAX_SUBTRACTS = 512, /* a Subtract waits while one gateway has so many chores under way */
-	MAX_AUDITS = 32, /* and any other chore, so many */
-	PATIENCE = 4,	    /* times `timeout_ms`, if there is no other gateway to turn to */
-	PROBE_MS = 500,	    /* between the audits of ROOT */
+	MAX_ATTEMPTS = 4,     /* gateways that one call is offered to */
+	MAX_SUBTRACTS = 512,  /* a Subtract waits while one gateway has so many chores under way */
+	MAX_AUDITS = 32,      /* and any other chore, so many */
+	PATIENCE = 4,	      /* times `timeout_ms`, if there is no other gateway to turn to */
+	PROBE_MS = 500,	      /* between the audits of ROOT */
 	INACTIVITY_MS = 1000, /* without a message from us, before a gateway speaks up */
 	MAX_TERMINATION_ID_LENGTH = 79,
 };
@@ -85,7 +86,7 @@ struct placement {
 	char realms[CONTEXT_SIDES][GATEWAY_MAX_REALM_LENGTH + 1];
 	bool emergency;
 	uint32_t priority;
-	uint64_t tried; /* a bit for each slot */
+	uint64_t tried;		/* a bit for each slot */
 	struct failure refusal; /* the last */
 	char *action;		/* encoded, for the next attempt */
 	size_t action_length;
@@ -114,7 +115,7 @@ struct context {
 	enum chore chore; /* waits in the gateway's list, unless `chore_request` is set */
 	TAILQ_ENTRY(context) in_chores;
 	struct request *chore_request;
-	bool doubted;			   /* until the listing that is under way names it */
+	bool doubted;			  /* until the listing that is under way names it */
 	uint64_t traffic, quiet_since_ms; /* of struct signs_of_life, and since when it has stood */
 	uint64_t reported_ms;
 };
@@ -240,7 +241,7 @@ void chores_list_contexts(struct gateway *gateway);
 /* context_life.c: what an audit of Media and Statistics says about a call. */
 
 struct signs_of_life {
-	uint64_t traffic; /* changes whenever a termination receives something */
+	uint64_t traffic;   /* changes whenever a termination receives something */
 	bool counted;	    /* the gateway gave the counts for that */
 	bool expects_media; /* some audio or video stream is open both ways, at both ends */
 };

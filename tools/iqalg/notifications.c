@@ -51,11 +51,12 @@ static bool take_registration(struct report *report, const struct h248_node *ser
 	struct h248_incoming *request = report->request;
 	const struct h248_node *offer = h248_find(services, H248_VERSION);
 	const uint32_t reason = reason_of(services);
-	const uint32_t version =
-		MIN(offer && offer->number ? offer->number : request->version, H248_HIGHEST_VERSION);
+	const uint32_t version = MIN(offer && offer->number ? offer->number : request->version,
+				     H248_HIGHEST_VERSION);
 	struct gateway *gateway = report->gateway ?: find_by_name(report);
 
-	gateway = gateway ?: gateway_create(report->gateways, &request->peer, request->mid, version);
+	gateway =
+		gateway ?: gateway_create(report->gateways, &request->peer, request->mid, version);
 	if (!gateway)
 		return refuse(&report->failure, H248_ERROR_NO_RESOURCES,
 			      "this controller takes at most %d gateways", GATEWAYS_MAX);
@@ -71,7 +72,8 @@ static bool take_registration(struct report *report, const struct h248_node *ser
 	}
 	if (offer || reason == REASON_COLD_BOOT) {
 		gateway->version = version;
-		h248_add_number(request->arena, h248_add(request->arena, report->reply, H248_SERVICES),
+		h248_add_number(request->arena,
+				h248_add(request->arena, report->reply, H248_SERVICES),
 				H248_VERSION, version);
 	}
 	gateway->peer = request->peer;
@@ -173,8 +175,8 @@ static void take_root_event(struct gateway *gateway, const struct h248_node *eve
 	} else if (span_is(event->name, "ocp/mg_overload")) {
 		if (!gateway->overload_percent)
 			gateway->overloaded_ms = clock_now_ms();
-		gateway->overload_percent =
-			MIN(gateway->overload_percent + OVERLOAD_STEP_PERCENT, MAX_OVERLOAD_PERCENT);
+		gateway->overload_percent = MIN(gateway->overload_percent + OVERLOAD_STEP_PERCENT,
+						MAX_OVERLOAD_PERCENT);
 	} else if (span_is(event->name, "ipra/arc")) {
 		gateway->probed_ms = 0;
 	}

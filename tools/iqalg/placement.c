@@ -2,7 +2,7 @@
 #include "gateways_parts.h"
 
 enum {
-	REFUSAL_MS = 1000,	 /* for which a gateway that lacked resources comes last */
+	REFUSAL_MS = 1000,	/* for which a gateway that lacked resources comes last */
 	OVERLOAD_EASE_MS = 100, /* in which one percent of `overload_percent` wears off */
 	START_MS = INACTIVITY_MS + 200,
 };

@@ -16,9 +16,10 @@ struct request *request_send(struct gateway *gateway, const struct h248_node *ac
 			     request_done_fn *done, struct context *context)
 {
 	struct request *request = malloc(sizeof(*request));
-	const struct h248_outgoing outgoing = {
-		.peer = gateway->peer, .version = gateway->version, .actions = action, .tag = request
-	};
+	const struct h248_outgoing outgoing = { .peer = gateway->peer,
+						.version = gateway->version,
+						.actions = action,
+						.tag = request };
 
 	if (!request)
 		return NULL;
