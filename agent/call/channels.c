@@ -104,7 +104,6 @@ void channel_plan_make(const struct context *context, const struct stream *strea
 	plan->max_received_bytes = sctp_max_message_bytes(&carrier->local);
 	plan->is_text = stream->channel.subprotocol == CHANNEL_T140;
 	plan->answers_reset = !events_want(&termination->events, EVENT_RESET_BY_PEER, stream->id);
-	plan->connects_exit = stream->control.link_tcp.value;
 	plan->resets = stream->orders.sctp_resets;
 	plan->openings = stream->orders.sctp_openings;
 }

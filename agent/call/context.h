@@ -40,6 +40,13 @@ struct stream_list {
 	uint16_t ids[MAX_STREAMS + 3]; /* 0 stands between groups */
 };
 
+/* seplink/linktopo */
+struct link_setting {
+	bool given;
+	bool from_sctp, establishes, releases;
+	uint32_t termination; /* the number of the one that it names; 0 for any */
+};
+
 enum mode {
 	MODE_INACTIVE,
 	MODE_SEND_ONLY,
@@ -84,7 +91,8 @@ struct local_control {
 	struct setting interface_type;
 	struct setting answer_stun;
 	struct setting rewrite_paths;
-	struct setting block_tls, block_tcp, link_tcp;
+	struct setting block_tls, block_tcp;
+	struct link_setting link;
 	struct setting block_sctp, sctp_stream;
 	struct stream_list components;
 	struct ecn_control ecn;
@@ -159,6 +167,7 @@ struct tcp_description {
 	bool in_use;
 	bool names_tls;
 	bool has_fingerprint;
+	bool new_connection, existing_connection; /* a=connection */
 	enum setup setup;
 	enum application application;
 };
@@ -190,7 +199,7 @@ struct stream_orders {
 	bool sctp_ordered, sctp_released, sctp_ended;
 	uint32_t sctp_openings, sctp_resets;
 	bool tls_client;
-	uint32_t connects, releases; /* of TCP */
+	uint32_t connects, releases, renewals; /* of TCP */
 };
 
 /* What bridges_plan() chose for the media that arrives on a stream. */
@@ -226,9 +235,10 @@ struct stream {
 	bool uses_conduit; /* its plain datagrams end in the stream thread; it needs a leg */
 	uint8_t waiting_observations; /* events of its leg that are queued for the controller */
 	uint32_t leg_serial;	      /* new with each pair of ports */
-	bool displaced;	   /* its media may be leaving under other numbers than it arrives with */
-	enum end_kind end; /* what the stream thread holds for it; END_SOCKET is state-aware TCP */
-	bool connected;	   /* that end is */
+	bool displaced;	    /* its media may be leaving under other numbers than it arrives with */
+	enum end_kind end;  /* what the stream thread holds for it; END_SOCKET is state-aware TCP */
+	bool connected;	    /* that end is */
+	bool has_rewritten; /* MSRP, on this connection: its chunks are followed from then on */
 	struct transport_address connected_to;
 	struct port_pair ports;
 	struct local_control control;

@@ -26,13 +26,13 @@ enum setup stream_setup(const struct stream *stream)
 {
 	const enum setup ours = stream->local.tcp.setup, theirs = stream->remote.tcp.setup;
 
+	if (theirs == SETUP_HOLDCONN)
+		return SETUP_HOLDCONN;
 	if (ours != SETUP_ABSENT && ours != SETUP_ACTPASS)
 		return ours;
 	if (theirs == SETUP_ACTIVE)
 		return SETUP_PASSIVE;
-	if (theirs == SETUP_PASSIVE)
-		return SETUP_ACTIVE;
-	return theirs == SETUP_HOLDCONN ? SETUP_HOLDCONN : SETUP_ACTPASS;
+	return theirs == SETUP_PASSIVE ? SETUP_ACTIVE : SETUP_ACTPASS;
 }
 
 static bool can_be_socket(const struct stream *stream)
@@ -45,7 +45,13 @@ static bool is_state_aware(const struct stream *stream)
 {
 	return stream->end == END_SOCKET || stream->local.tcp.setup || stream->remote.tcp.setup ||
 	       stream_ends_tls(stream) || stream->control.block_tcp.value ||
-	       stream->control.link_tcp.value || stream->control.rewrite_paths.value;
+	       stream->control.link.establishes || stream->control.rewrite_paths.value;
+}
+
+static bool may_carry_msrp(const struct stream *stream)
+{
+	return stream->end == END_SOCKET && stream->local.tcp.application != APPLICATION_BFCP &&
+	       !stream_passes_tls(stream);
 }
 
 static enum end_kind kind_of(const struct context *context, const struct stream *stream)
@@ -59,6 +65,18 @@ static enum end_kind kind_of(const struct context *context, const struct stream 
 	return stream_ends_text(context, stream) ? END_TEXT : END_NONE;
 }
 
+/* A link ends with the termination that it names. */
+static void check_link(const struct context *context, struct link_setting *link)
+{
+	if (!link->termination)
+		return;
+	for_each_termination(termination, context) {
+		if (termination->number == link->termination)
+			return;
+	}
+	*link = (struct link_setting){ 0 };
+}
+
 void ends_choose(struct context *draft)
 {
 	for_each_stream(stream, draft)
@@ -69,6 +87,10 @@ void ends_choose(struct context *draft)
 				stream->end = END_SOCKET;
 		}
 		stream->connected &= stream->end != END_NONE;
+		stream->has_rewritten =
+			stream->control.rewrite_paths.value ||
+			(stream->has_rewritten && stream->connected && may_carry_msrp(stream));
+		check_link(draft, &stream->control.link);
 		stream->uses_conduit = stream->carries_sctp || stream->end == END_TEXT;
 		stream->has_leg |= stream->uses_conduit;
 	}
@@ -105,7 +127,9 @@ static void plan_socket(const struct config *config, const struct stream *stream
 	plan->may_accept = (setup == SETUP_PASSIVE || setup == SETUP_ACTPASS) &&
 			   !stream->control.block_tcp.value;
 	plan->may_connect = setup == SETUP_ACTIVE || setup == SETUP_ACTPASS;
-	plan->connects_exit = stream->control.link_tcp.value;
+	plan->on_hold = setup == SETUP_HOLDCONN;
+	plan->keeps_connection = stream->remote.tcp.existing_connection;
+	plan->renewals = stream->orders.renewals;
 	plan->connects = stream->orders.connects;
 	plan->releases = stream->orders.releases;
 	plan->uses_tls = stream_ends_tls(stream);
@@ -115,21 +139,47 @@ static void plan_socket(const struct config *config, const struct stream *stream
 		fingerprints_read(&sdp, &plan->peer, &ignored);
 }
 
+static bool feeds(const struct context *context, const struct stream *from, const struct stream *to)
+{
+	return from->id == to->id && plan_payload_exit(context, from) == to &&
+	       plan_gates_are_open(from, to);
+}
+
+/* Two byte streams cannot be mixed. The one that `exit` feeds in turn has it, else the first. */
+static bool has_turn(const struct context *context, const struct stream *stream,
+		     const struct stream *exit)
+{
+	const struct stream *partner = plan_payload_exit(context, exit);
+
+	if (partner && feeds(context, partner, exit))
+		return partner == stream;
+	for_each_stream(other, context) {
+		if (feeds(context, other, exit))
+			return other == stream;
+	}
+	return false;
+}
+
 void end_plan_make(const struct config *config, const struct context *context,
 		   const struct stream *stream, struct end_plan *plan)
 {
 	const struct stream *exit = plan_payload_exit(context, stream);
+	const struct link_setting *link = &stream->control.link;
 
 	memset(plan, 0, sizeof(*plan));
 	plan->key = end_key_of(context, stream);
 	plan->context_id = context->id;
 	plan->kind = stream->end;
+	plan->has_link = link->establishes;
 	converter_plan_make(config, context, stream, &plan->converter);
 	if (stream->uses_conduit)
 		plan->flow = port_pair_flow(config, stream->ports);
 	if (exit && exit->end) {
 		plan->exit_key = end_key_of(context, exit);
-		plan->gate_open = plan_gates_are_open(stream, exit) &&
+		plan->connects_exit =
+			!link->termination ||
+			link->termination == context->terminations[exit->termination].number;
+		plan->gate_open = has_turn(context, stream, exit) &&
 				  stream_passes_tls(stream) == stream_passes_tls(exit);
 	}
 	if (stream->end == END_SOCKET)

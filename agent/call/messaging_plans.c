@@ -18,6 +18,11 @@ static enum channel_subprotocol subprotocol_at(const struct context *context,
 	return CHANNEL_OTHER;
 }
 
+bool stream_follows_msrp(const struct context *context, const struct stream *stream)
+{
+	return stream->has_rewritten || subprotocol_at(context, stream) == CHANNEL_MSRP;
+}
+
 static void read_format(const struct description *description, struct text_format *format)
 {
 	struct sdp sdp;
@@ -75,9 +80,8 @@ void converter_plan_make(const struct config *config, const struct context *cont
 			 const struct stream *stream, struct converter_plan *plan)
 {
 	const enum channel_subprotocol subprotocol = subprotocol_at(context, stream);
-	const bool rewrites = stream->control.rewrite_paths.value;
 
-	if (rewrites || subprotocol == CHANNEL_MSRP)
+	if (stream_follows_msrp(context, stream))
 		plan->protocol = CONVERTER_MSRP;
 	else if (subprotocol == CHANNEL_BFCP)
 		plan->protocol = CONVERTER_BFCP;
@@ -85,7 +89,7 @@ void converter_plan_make(const struct config *config, const struct context *cont
 		plan->protocol = CONVERTER_T140;
 	if (plan->protocol && stream_is_channel(stream))
 		plan->max_message_bytes = stream->channel.max_message_bytes;
-	if (!rewrites)
+	if (!stream->control.rewrite_paths.value)
 		return;
 	span_copy(description_path(&stream->remote), plan->to_path, sizeof(plan->to_path));
 	span_copy(description_path(&stream->local), plan->from_path, sizeof(plan->from_path));

@@ -14,3 +14,6 @@ struct span description_path(const struct description *description);
 void converter_plan_make(const struct config *config, const struct context *context,
 			 const struct stream *stream, struct converter_plan *plan);
 void text_plan_make(const struct stream *stream, struct text_plan *plan);
+
+/* Whether the gateway knows where each chunk that it sends on the stream begins. */
+bool stream_follows_msrp(const struct context *context, const struct stream *stream);

@@ -86,7 +86,7 @@ static struct command begin_command(struct action *action, const struct h248_nod
 	return (struct command){
 		.gateway = action->gateway,
 		.config = config,
-		.spelling = { config, action->request->dialect, arena },
+		.spelling = { config, action->request->dialect, arena, NULL },
 		.arena = arena,
 		.node = node,
 		.version = action->request->version,

@@ -65,7 +65,8 @@ static bool write_items(const struct command *command, const struct h248_node *f
 {
 	for_each_item(item, place, command->config->h248.role) {
 		if (audit_wants(filter, item) && !has_item(descriptor, item))
-			field_write(&command->spelling, &item->field, settings, descriptor);
+			field_write((struct spelling[]){ command_spelling(command) }, &item->field,
+				    settings, descriptor);
 	}
 	return audit_check_filter(command, filter, place);
 }

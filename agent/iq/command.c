@@ -33,6 +33,8 @@ bool command_expect(const struct command *command, const struct h248_node *paren
 bool command_read_properties(const struct command *command, enum place place,
 			     const struct h248_node *descriptor, void *settings)
 {
+	const struct spelling spelling = command_spelling(command);
+
 	h248_for_each(node, descriptor) {
 		const struct item *item;
 
@@ -43,7 +45,7 @@ bool command_read_properties(const struct command *command, enum place place,
 		if (item->read_only)
 			return command_refuse(command, H248_ERROR_READ_ONLY, "%s is read only",
 					      item->field.name);
-		if (!field_read(&command->spelling, &item->field, node, settings, command->failure))
+		if (!field_read(&spelling, &item->field, node, settings, command->failure))
 			return false;
 	}
 	return true;

@@ -43,3 +43,11 @@ void command_append_filled(struct h248_node *parent, struct h248_node *node);
 bool command_configure(struct command *command); /* Add and Modify */
 bool command_subtract(struct command *command);
 bool command_audit(struct command *command); /* AuditValue and AuditCapability */
+
+static inline struct spelling command_spelling(const struct command *command)
+{
+	struct spelling spelling = command->spelling;
+
+	spelling.context = command->context;
+	return spelling;
+}

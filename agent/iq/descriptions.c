@@ -235,6 +235,7 @@ static bool apply_remote(struct reading *reading, const struct h248_node *node)
 		return false;
 	if (!reading->kept)
 		stream->components[RTP].remote.port = stream->components[RTCP].remote.port = 0;
+	stream->orders.renewals += tcp_asks_for_another(&stream->remote, &reading->description);
 	stream->remote = reading->description;
 	return true;
 }

@@ -56,6 +56,11 @@ static bool check_rewriting(const struct command *command, const struct stream *
 		return command_refuse(command, H248_ERROR_CONFLICT,
 				      "mgbalg/ptbalg: TLS from end to end hides the paths; ask for "
 				      "a=fingerprint in Local");
+	if (stream->connected && stream->traffic.octets_sent &&
+	    !stream_follows_msrp(command->context, stream))
+		return command_refuse(command, H248_ERROR_CONFLICT,
+				      "mgbalg/ptbalg: bytes have passed unread on this connection; "
+				      "release it first");
 	return true;
 }
 

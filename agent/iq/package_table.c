@@ -91,7 +91,7 @@ const struct item ITEMS[] = {
 		  "Answer STUN checks; the default if Local has ICE") },
 	{ CONTROL("tcpbcc/bceb", block_tcp, CHOICE, "Discard the far end's requests to connect",
 		  .choices = BLOCKINGS) },
-	{ CONTROL("seplink/linktopo", link_tcp, LINKS,
+	{ CONTROL("seplink/linktopo", link, LINKS,
 		  "When this stream is connected to, connect on the other side") },
 	{ CONTROL("tlsbsc/bceb", block_tls, CHOICE, "Take no handshake from the far end",
 		  .choices = BLOCKINGS) },

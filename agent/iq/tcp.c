@@ -3,6 +3,11 @@
 #include "call/end_plans.h"
 #include "call/leg_plans.h"
 #include "iq/allocation.h"
+#include "stream/tcp_socket.h"
+
+enum {
+	FILES_PER_STREAM = 3 /* a listener, a connection, and one to spare for handshakes */
+};
 
 static const struct protocol {
 	const char *name;
@@ -44,6 +49,13 @@ static enum setup read_setup(const struct sdp_attribute *line)
 	return SETUP_ABSENT;
 }
 
+static bool says_connection(const struct sdp *sdp, const char *value)
+{
+	const struct sdp_attribute *line = sdp_find_attribute(sdp, "connection", NULL);
+
+	return line && span_is(span_trim(line->value), value);
+}
+
 struct tcp_description tcp_describe(const struct sdp *sdp)
 {
 	const struct protocol *protocol = find_protocol(sdp->protocol);
@@ -54,9 +66,16 @@ struct tcp_description tcp_describe(const struct sdp *sdp)
 		.in_use = true,
 		.names_tls = protocol->names_tls,
 		.has_fingerprint = sdp_find_attribute(sdp, "fingerprint", NULL),
+		.new_connection = says_connection(sdp, "new"),
+		.existing_connection = says_connection(sdp, "existing"),
 		.setup = read_setup(sdp_find_attribute(sdp, "setup", NULL)),
 		.application = protocol->application,
 	};
+}
+
+bool tcp_asks_for_another(const struct description *old, const struct description *remote)
+{
+	return remote->tcp.new_connection && old->sdp && strcmp(old->sdp, remote->sdp) != 0;
 }
 
 static bool check_description(const struct command *command, const struct stream *stream,
@@ -77,6 +96,10 @@ static bool check_description(const struct command *command, const struct stream
 		return command_refuse(command, H248_ERROR_VALUE,
 				      "a=setup:%.*s: expected active, passive, actpass or holdconn",
 				      SPAN_ARGS(setup->value));
+	if (sdp_find_attribute(&sdp, "connection", NULL) && !description->tcp.new_connection &&
+	    !description->tcp.existing_connection)
+		return command_refuse(command, H248_ERROR_VALUE,
+				      "a=connection: expected new or existing");
 	if (description->has_ice)
 		return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED,
 				      "ICE is not supported with protocol %.*s",
@@ -119,17 +142,55 @@ bool tcp_check_relay(const struct command *command, const struct stream *from,
 	return true;
 }
 
-bool tcp_admit(const struct command *command)
+/* A stream without ports may yet become anything. */
+static bool check_control(const struct command *command, const struct stream *stream)
+{
+	const struct local_control *control = &stream->control;
+	const bool is_channel = stream_is_channel(stream);
+
+	if (!stream->ports.port && !is_channel)
+		return true;
+	if (stream->end && control->tagging.value == TAGGING_COPY)
+		return command_refuse(command, H248_ERROR_NOT_IMPLEMENTED,
+				      "ds/tb = COPY: the gateway makes the packets of stream %u "
+				      "itself; give ds/dscp",
+				      stream->id);
+	if (control->block_tcp.value && stream->end != END_SOCKET)
+		return command_refuse(command, H248_ERROR_CONFLICT,
+				      "tcpbcc/bceb: stream %u is not TCP without ICE", stream->id);
+	if (control->link.given &&
+	    !(control->link.from_sctp ? is_channel : !is_channel && stream_is_tcp(stream)))
+		return command_refuse(command, H248_ERROR_CONFLICT,
+				      "seplink/linktopo: stream %u is not %s", stream->id,
+				      control->link.from_sctp ? "a data channel" : "TCP");
+	return true;
+}
+
+static bool admit_ends(const struct command *command)
 {
 	const struct calls *calls = command->gateway->calls;
 	const struct context *stored = calls_find(calls, command->context->id);
 	const uint32_t held = stored ? ends_count(stored) : 0,
 		       wanted = ends_count(command->context);
-	const uint32_t limit = command->config->tcp.max_streams;
+	const uint32_t configured = command->config->tcp.max_streams;
 
-	return wanted <= held ||
-	       allocation_fits(command, calls_usage(calls)->ends - held + wanted, limit) ||
+	if (wanted <= held)
+		return true;
+
+	const uint32_t limit = MIN(configured, tcp_file_limit() / FILES_PER_STREAM);
+
+	return allocation_fits(command, calls_usage(calls)->ends - held + wanted, limit) ||
 	       command_refuse(command, H248_ERROR_NO_RESOURCES,
-			      "no room for another state-aware stream; tcp.max_streams is %u",
+			      "no room for another state-aware stream; %s allows %u",
+			      limit < configured ? "the limit on open files" : "tcp.max_streams",
 			      limit);
+}
+
+bool tcp_admit(const struct command *command)
+{
+	for_each_stream(stream, command->context) {
+		if (command->node->token != H248_SUBTRACT && !check_control(command, stream))
+			return false;
+	}
+	return admit_ends(command);
 }

@@ -7,6 +7,9 @@
 bool tcp_is_protocol(struct span protocol);
 struct tcp_description tcp_describe(const struct sdp *sdp);
 
+/* Whether a Remote asks for a new connection (RFC 4145 5). One that is only repeated does not. */
+bool tcp_asks_for_another(const struct description *old, const struct description *remote);
+
 /* Whether a stream's Local and Remote make sense together, as far as TCP and TLS go. */
 bool tcp_check_stream(const struct command *command, const struct stream *stream);
 /* Whether what arrives on `from` can leave by `to`, where either is TCP. */

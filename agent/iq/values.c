@@ -129,59 +129,6 @@ const struct value_type SWITCH_OR_LIST = { sizeof(struct setting), read_switch_o
 					   write_choice, write_choices,
 					   "ON or OFF; a list of candidates means ON" };
 
-#define TCP_LINK "*:TCP:TCP:est"
-
-/* H.248.92: endpoint, two protocols and modes. A close is always passed on, so `rel` adds nothing.
- */
-static bool read_link(struct span link, uint32_t *establishes)
-{
-	const struct span endpoint = span_split(&link, ':');
-	const struct span from = span_split(&link, ':');
-
-	if (!endpoint.length || !(span_is(from, "TCP") || span_is(from, "SCTP")) ||
-	    !span_is(span_split(&link, ':'), "TCP") || !link.length)
-		return false;
-	while (link.length) {
-		const struct span mode = span_trim(span_split(&link, ','));
-
-		if (span_is(mode, "est") || span_is(mode, "*"))
-			*establishes = true;
-		else if (!span_is(mode, "rel"))
-			return false;
-	}
-	return true;
-}
-
-static bool read_links(const struct spelling *spelling UNUSED, const struct field *field UNUSED,
-		       const struct h248_node *item, void *setting)
-{
-	uint32_t *establishes = &((struct setting *)setting)->value;
-
-	if (item->relation != H248_SUBLIST)
-		return read_link(single_value(item), establishes);
-	h248_for_each(member, item) {
-		if (!read_link(member->value, establishes))
-			return false;
-	}
-	return true;
-}
-
-static void write_links(const struct spelling *spelling, const struct field *field UNUSED,
-			const void *setting, struct h248_node *item)
-{
-	add_member(spelling, item, H248_SUBLIST,
-		   span_of(((const struct setting *)setting)->value ? TCP_LINK : "*:TCP:TCP:rel"));
-}
-
-static void write_possible_links(const struct spelling *spelling, const struct field *field UNUSED,
-				 struct h248_node *item)
-{
-	add_member(spelling, item, H248_SUBLIST, SPAN(TCP_LINK));
-}
-
-const struct value_type LINKS = { sizeof(struct setting), read_links, write_links,
-				  write_possible_links, "a list of links such as " TCP_LINK };
-
 /* H.248.1 B.3 writes an octet with its first bit last. */
 static uint32_t mirror(uint32_t octet)
 {

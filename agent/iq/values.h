@@ -12,6 +12,7 @@ struct spelling {
 	const struct config *config;
 	const struct dialect *dialect;
 	struct h248_arena *arena;
+	const struct context *context; /* for properties that name terminations */
 };
 
 struct value_type {
@@ -46,9 +47,9 @@ struct realms_setting {
 	bool listed[CONFIG_MAX_REALMS];
 };
 
-extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP, LINKS,
+extern const struct value_type BOOLEAN, SWITCH_OR_LIST, NUMBER, CHOICE, DSCP,
 	REALM; /* struct setting */
-extern const struct value_type MASK, PORT_RANGE, COUNT, REALM_LIST;
+extern const struct value_type MASK, PORT_RANGE, COUNT, REALM_LIST, LINKS;
 extern const struct value_type STREAM_IDS, STREAM_GROUPS; /* struct stream_list */
 
 static inline bool field_given(const struct field *field, const void *descriptor)

@@ -25,12 +25,15 @@ struct lane {
 	struct handover to_stream, to_worker;
 	struct bell worker_bell;
 	_Atomic uint64_t lost; /* on the way to the worker */
+	uint64_t put_count;    /* into `to_stream` */
+	_Alignas(64) uint64_t taken_count;
 };
 
 struct ports_letter {
 	struct letter letter;
 	uint32_t context_id, flow;
 	struct conduit_ports ports;
+	uint64_t put_count; /* of its lane, when it was posted */
 };
 
 struct conduit {
@@ -119,13 +122,39 @@ static bool put(struct handover *ring, const struct conduit_datagram *datagram)
 	return true;
 }
 
-static void take_ports(struct mailbox *mailbox, conduit_taker *take, void *user)
+static struct lane *lane_of(struct conduit *conduit, uint32_t context_id)
 {
-	if (!mailbox || mailbox_is_empty(mailbox))
-		return;
-	for_each_letter(letter, mailbox) {
-		struct ports_letter *posted = container_of(letter, struct ports_letter, letter);
+	return &conduit->lanes[legs_spread(context_id, conduit->worker_count)];
+}
 
+static bool has_datagram(struct handover *ring)
+{
+	size_t bytes;
+
+	return handover_peek(ring, &bytes);
+}
+
+static void take_datagram(struct handover *ring, conduit_taker *take, void *user)
+{
+	struct conduit_datagram datagram;
+	size_t bytes;
+	const uint8_t *record = handover_peek(ring, &bytes);
+
+	memcpy(&datagram, record, sizeof(datagram));
+	datagram.payload = record + sizeof(datagram);
+	take(user, &datagram);
+	handover_release(ring);
+}
+
+/* A letter comes after the datagrams that were put before it, such as a last close_notify. */
+static void take_ports(struct conduit *conduit, conduit_taker *take, void *user)
+{
+	for_each_letter(letter, &conduit->ports) {
+		struct ports_letter *posted = container_of(letter, struct ports_letter, letter);
+		struct lane *lane = lane_of(conduit, posted->context_id);
+
+		for (; lane->taken_count < posted->put_count; lane->taken_count++)
+			take_datagram(&lane->to_stream, take, user);
 		take(user, &(struct conduit_datagram){ .kind = CONDUIT_PORTS,
 						       .context_id = posted->context_id,
 						       .flow = posted->flow,
@@ -135,24 +164,20 @@ static void take_ports(struct mailbox *mailbox, conduit_taker *take, void *user)
 	}
 }
 
-/* No datagram overtakes what was posted before it to `ports`, which may be NULL. */
-static void take_batch(struct handover *ring, struct bell *bell, struct mailbox *ports,
-		       conduit_taker *take, void *user)
+/* Nor does a datagram overtake a letter. */
+static void take_from_lane(struct conduit *conduit, struct lane *lane, conduit_taker *take,
+			   void *user)
 {
-	const uint8_t *record;
-	size_t bytes;
-
-	for (size_t i = 0; i < BATCH && (record = handover_peek(ring, &bytes)); i++) {
-		struct conduit_datagram datagram;
-
-		take_ports(ports, take, user);
-		memcpy(&datagram, record, sizeof(datagram));
-		datagram.payload = record + sizeof(datagram);
-		take(user, &datagram);
-		handover_release(ring);
+	for (size_t i = 0; i < BATCH && has_datagram(&lane->to_stream); i++) {
+		if (!mailbox_is_empty(&conduit->ports)) {
+			take_ports(conduit, take, user);
+			continue;
+		}
+		take_datagram(&lane->to_stream, take, user);
+		lane->taken_count++;
 	}
-	if (handover_peek(ring, &bytes))
-		ring_bell(bell);
+	if (has_datagram(&lane->to_stream))
+		ring_bell(&conduit->stream_bell);
 }
 
 int conduit_stream_bell(const struct conduit *conduit)
@@ -163,16 +188,14 @@ int conduit_stream_bell(const struct conduit *conduit)
 void conduit_take_from_workers(struct conduit *conduit, conduit_taker *take, void *user)
 {
 	silence(&conduit->stream_bell);
-	take_ports(&conduit->ports, take, user);
+	take_ports(conduit, take, user);
 	for (uint32_t i = 0; i < conduit->worker_count; i++)
-		take_batch(&conduit->lanes[i].to_stream, &conduit->stream_bell, &conduit->ports,
-			   take, user);
+		take_from_lane(conduit, &conduit->lanes[i], take, user);
 }
 
 bool conduit_to_worker(struct conduit *conduit, const struct conduit_datagram *datagram)
 {
-	struct lane *lane =
-		&conduit->lanes[legs_spread(datagram->context_id, conduit->worker_count)];
+	struct lane *lane = lane_of(conduit, datagram->context_id);
 	const bool has_room = put(&lane->to_worker, datagram);
 
 	if (!has_room)
@@ -192,7 +215,10 @@ uint64_t conduit_take_from_stream(struct conduit *conduit, uint32_t worker, cond
 	struct lane *lane = &conduit->lanes[worker];
 
 	silence(&lane->worker_bell);
-	take_batch(&lane->to_worker, &lane->worker_bell, NULL, take, user);
+	for (size_t i = 0; i < BATCH && has_datagram(&lane->to_worker); i++)
+		take_datagram(&lane->to_worker, take, user);
+	if (has_datagram(&lane->to_worker))
+		ring_bell(&lane->worker_bell);
 	return atomic_exchange(&lane->lost, 0);
 }
 
@@ -203,7 +229,10 @@ bool conduit_set_ports(struct conduit *conduit, uint32_t context_id, uint32_t fl
 
 	if (!posted)
 		return false;
-	*posted = (struct ports_letter){ .context_id = context_id, .flow = flow, .ports = *ports };
+	*posted = (struct ports_letter){ .context_id = context_id,
+					 .flow = flow,
+					 .ports = *ports,
+					 .put_count = lane_of(conduit, context_id)->put_count };
 	mailbox_post(&conduit->ports, &posted->letter);
 	return true;
 }
@@ -213,6 +242,7 @@ bool conduit_to_stream(struct conduit *conduit, uint32_t worker,
 {
 	if (!put(&conduit->lanes[worker].to_stream, datagram))
 		return false;
+	conduit->lanes[worker].put_count++;
 	ring_bell(&conduit->stream_bell);
 	return true;
 }

@@ -63,7 +63,7 @@ bool conduit_to_worker(struct conduit *conduit, const struct conduit_datagram *d
 int conduit_worker_bell(const struct conduit *conduit, uint32_t worker);
 uint64_t conduit_take_from_stream(struct conduit *conduit, uint32_t worker, conduit_taker *take,
 				  void *user);
-/* False without memory. */
+/* From the context's worker. It keeps its place among the datagrams. False without memory. */
 bool conduit_set_ports(struct conduit *conduit, uint32_t context_id, uint32_t flow,
 		       const struct conduit_ports *ports);
 /* A drop is the caller's to count. */

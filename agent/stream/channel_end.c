@@ -157,8 +157,7 @@ void channel_end_begin(struct channel_end *channel)
 	channel->acknowledged = channel->close_is_ahead = false;
 	channel->ticket = 0;
 	report(channel, END_CONNECTED);
-	if (channel->end.plan.channel.connects_exit)
-		end_connect_exit(&channel->end);
+	end_connect_exit(&channel->end);
 	end_has_drained(&channel->end);
 }
 
@@ -263,8 +262,11 @@ static void write_channel(struct end *end, struct evbuffer *data, size_t length,
 	const struct channel_plan *plan = &end->plan.channel;
 	struct association_end *association = association_of(channel);
 
-	if (ends_message && length > plan->max_sent_bytes)
+	if (ends_message && length > plan->max_sent_bytes) {
+		evbuffer_drain(data, length);
 		channel_end_fail(channel, "a message is above Remote's max-message-size");
+		return;
+	}
 	while (length && channel->outgoing == OPEN && association) {
 		const size_t piece = MIN(length, plan->max_sent_bytes);
 

@@ -22,6 +22,5 @@ struct channel_plan {
 	uint32_t max_sent_bytes, max_received_bytes; /* in one message */
 	bool is_text;
 	bool answers_reset; /* by itself; else the controller does */
-	bool connects_exit; /* when it opens */
 	uint32_t resets, openings;
 };

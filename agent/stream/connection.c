@@ -13,6 +13,8 @@ enum {
 	READ_BYTES = 64 * 1024 - 256, /* with its header, an evbuffer's chain of 64 KiB */
 	RECORD_BYTES = SSL3_RT_MAX_PLAIN_LENGTH,
 	SHORT_RECORD_BYTES = 4096,
+	TLS_STEPS_PER_TURN = 128, /* then other connections have theirs */
+	MAX_TLS_STEPS = 512,
 };
 
 static void on_event(evutil_socket_t fd UNUSED, short what, void *user)
@@ -104,6 +106,19 @@ static enum progress after_system_error(struct connection *connection)
 	return PROGRESS_FAILED;
 }
 
+/*
+ * One call into OpenSSL reads on for as long as records without payload arrive, such as key updates
+ * or requests to renegotiate. It stops once it believes that the peer has closed.
+ */
+static void count_tls_step(int is_sent, int version UNUSED, int type UNUSED,
+			   const void *message UNUSED, size_t bytes UNUSED, SSL *tls, void *user)
+{
+	struct connection *connection = user;
+
+	if (!is_sent && ++connection->tls_steps > MAX_TLS_STEPS)
+		SSL_set_shutdown(tls, SSL_RECEIVED_SHUTDOWN);
+}
+
 /* OpenSSL's queue of errors is the thread's, so each connection leaves it empty. */
 static enum progress after_tls_error(struct connection *connection, int result)
 {
@@ -111,6 +126,11 @@ static enum progress after_tls_error(struct connection *connection, int result)
 	const char *reason = ERR_reason_error_string(ERR_peek_error());
 
 	ERR_clear_error();
+	if (connection->tls_steps > MAX_TLS_STEPS) {
+		connection->tls_failed = true;
+		connection->failure = "a flood of messages without payload";
+		return PROGRESS_FAILED;
+	}
 	if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE)
 		return PROGRESS_WAITING;
 	if (error == SSL_ERROR_ZERO_RETURN)
@@ -139,7 +159,10 @@ enum progress connection_shake_hands(struct connection *connection, bool as_clie
 			connection->failure = "out of memory";
 			return PROGRESS_FAILED;
 		}
+		SSL_set_msg_callback(connection->tls, count_tls_step);
+		SSL_set_msg_callback_arg(connection->tls, connection);
 	}
+	connection->tls_steps = 0;
 	result = SSL_do_handshake(connection->tls);
 	progress = result == 1 ? PROGRESS_DONE : after_tls_error(connection, result);
 	connection->tls_wants_write = SSL_want_write(connection->tls);
@@ -172,7 +195,11 @@ static enum progress read_tls(struct connection *connection, struct evbuffer_iov
 	const size_t room = space->iov_len;
 	enum progress progress = PROGRESS_DONE;
 
-	for (space->iov_len = 0; space->iov_len < room && progress == PROGRESS_DONE;) {
+	/* A count past its limit has ended the session, and the next read is to say so. */
+	if (connection->tls_steps <= MAX_TLS_STEPS)
+		connection->tls_steps = 0;
+	space->iov_len = 0;
+	do {
 		const int length =
 			SSL_read(connection->tls, (char *)space->iov_base + space->iov_len,
 				 (int)(room - space->iov_len));
@@ -181,7 +208,8 @@ static enum progress read_tls(struct connection *connection, struct evbuffer_iov
 			space->iov_len += length;
 		else
 			progress = after_tls_error(connection, length);
-	}
+	} while (progress == PROGRESS_DONE && space->iov_len < room &&
+		 connection->tls_steps < TLS_STEPS_PER_TURN);
 	connection->tls_has_more = progress == PROGRESS_DONE;
 	connection->tls_wants_write =
 		progress == PROGRESS_WAITING && SSL_want_write(connection->tls);

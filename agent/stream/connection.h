@@ -24,6 +24,7 @@ struct connection {
 	bool tls_failed;
 	bool tls_wants_write; /* to go on with a handshake or a read */
 	bool tls_has_more;    /* to be read, though the socket may not be readable */
+	uint32_t tls_steps;   /* records and messages read in this turn of the loop */
 	struct event *readable, *writable, *deadline;
 	connection_callback *callback;
 	void *user;

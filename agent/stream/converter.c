@@ -79,24 +79,39 @@ static enum converter_result cut_text(size_t max_bytes, struct evbuffer *held,
 	return CONVERTER_MESSAGE;
 }
 
-enum converter_result converter_run(struct converter *converter, struct converter *opposite,
-				    struct evbuffer *input, struct evbuffer *output)
+static enum converter_result convert_held(struct converter *converter, struct converter *opposite,
+					  struct evbuffer *output)
 {
 	const struct converter_plan *plan = &converter->plan;
 	struct evbuffer *held = converter->held;
 
 	if (converter->fault)
 		return CONVERTER_FAULT;
-	if (plan->max_message_bytes ? copy_all(held, input) : evbuffer_add_buffer(held, input)) {
-		converter->fault = "out of memory";
-		return CONVERTER_FAULT;
-	}
 	if (plan->protocol == CONVERTER_T140)
 		return cut_text(plan->max_message_bytes, held, output);
 	if (plan->protocol == CONVERTER_BFCP)
 		return bfcp_convert(plan, held, output, &converter->fault);
 	return msrp_convert(&converter->msrp, opposite ? &opposite->msrp.splits : NULL, held,
 			    output, &converter->fault);
+}
+
+/* Input is taken only when what is held makes no message, or a sender could outrun the output. */
+enum converter_result converter_run(struct converter *converter, struct converter *opposite,
+				    struct evbuffer *input, struct evbuffer *output)
+{
+	const enum converter_result result = convert_held(converter, opposite, output);
+
+	if (result != CONVERTER_NEEDS_INPUT || !evbuffer_get_length(input))
+		return result;
+	if (converter->plan.max_message_bytes ? copy_all(converter->held, input)
+					      : evbuffer_add_buffer(converter->held, input))
+		converter->fault = "out of memory";
+	return convert_held(converter, opposite, output);
+}
+
+void converter_break_off(struct converter *converter, struct evbuffer *output)
+{
+	msrp_break_off(&converter->msrp, converter->held, output);
 }
 
 const char *converter_fault(const struct converter *converter)

@@ -56,5 +56,8 @@ void converter_replan(struct converter *converter, const struct converter_plan *
 enum converter_result converter_run(struct converter *converter, struct converter *opposite,
 				    struct evbuffer *input, struct evbuffer *output);
 
+/* Its input will not go on: ends a message of which a part has left. Only freeing may follow. */
+void converter_break_off(struct converter *converter, struct evbuffer *output);
+
 /* What was wrong with the input, after CONVERTER_FAULT. The text is static. */
 const char *converter_fault(const struct converter *converter);

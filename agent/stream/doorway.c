@@ -8,7 +8,7 @@
 #include "stream/tcp_socket.h"
 
 enum {
-	ACCEPT_RETRY_MS = 500
+	RETRY_MS = 500
 };
 
 void report_socket_failure(struct end *end, bool of_tls, const char *reason)
@@ -187,16 +187,17 @@ static bool may_enter(const struct doorway *doorway, const struct transport_addr
 	       peer->port >= plan->source_port_low && peer->port <= plan->source_port_high;
 }
 
-static void on_retry(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
+static void retry_later(struct doorway *doorway)
 {
-	event_add(((struct doorway *)user)->listener, NULL);
+	const struct timeval pause = timeval_from_ms(RETRY_MS);
+
+	evtimer_add(doorway->retry, &pause);
 }
 
 static void on_request(evutil_socket_t listener, short what UNUSED, void *user)
 {
 	struct doorway *doorway = user;
 	struct stream_counters *counters = doorway->end->host->counters;
-	const struct timeval pause = timeval_from_ms(ACCEPT_RETRY_MS);
 	struct connection *connection;
 	struct transport_address peer;
 	const int fd = tcp_accept(listener, &peer);
@@ -205,7 +206,7 @@ static void on_request(evutil_socket_t listener, short what UNUSED, void *user)
 		/* Out of files or memory, the listener stays readable. */
 		report_socket_failure(doorway->end, false, tcp_error_text(errno));
 		event_del(doorway->listener);
-		evtimer_add(doorway->retry, &pause);
+		retry_later(doorway);
 	} else if (fd >= 0 && !may_enter(doorway, &peer)) {
 		counters->refused++;
 		tcp_reset(fd);
@@ -230,25 +231,42 @@ static int take_listener(struct end *end)
 			  plan->may_accept);
 }
 
-void doorway_open(struct doorway *doorway)
+/* False, with errno set, on failure. */
+static bool start_listening(struct doorway *doorway)
 {
-	struct event_base *base = doorway->end->host->base;
 	const int fd = take_listener(doorway->end);
 
-	if (fd < 0) {
-		report_socket_failure(doorway->end, false, tcp_error_text(errno));
-		return;
-	}
-	doorway->accepting = doorway->end->plan.socket.may_accept;
+	if (fd < 0)
+		return false;
 	tcp_set_accepting(fd, doorway->accepting);
-	doorway->retry = evtimer_new(base, on_retry, doorway);
-	doorway->listener = event_new(base, fd, EV_READ | EV_PERSIST, on_request, doorway);
+	doorway->listener =
+		event_new(doorway->end->host->base, fd, EV_READ | EV_PERSIST, on_request, doorway);
 	if (!doorway->listener)
 		close(fd);
-	if (!doorway->listener || !doorway->retry || event_add(doorway->listener, NULL)) {
-		report_socket_failure(doorway->end, false, "out of memory");
-		doorway_close(doorway);
-	}
+	return doorway->listener;
+}
+
+static bool watch_listener(struct doorway *doorway)
+{
+	return (doorway->listener || start_listening(doorway)) &&
+	       !event_add(doorway->listener, NULL);
+}
+
+static void on_retry(evutil_socket_t fd UNUSED, short what UNUSED, void *doorway)
+{
+	if (!watch_listener(doorway))
+		retry_later(doorway);
+}
+
+void doorway_open(struct doorway *doorway)
+{
+	doorway->accepting = doorway->end->plan.socket.may_accept;
+	doorway->retry = evtimer_new(doorway->end->host->base, on_retry, doorway);
+	if (doorway->retry && watch_listener(doorway))
+		return;
+	report_socket_failure(doorway->end, false, tcp_error_text(errno));
+	if (doorway->retry)
+		retry_later(doorway);
 }
 
 void doorway_close(struct doorway *doorway)

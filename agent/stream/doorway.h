@@ -27,7 +27,7 @@ struct doorway {
 	bool connecting;			   /* it has had no answer yet */
 };
 
-/* Listens on the port of the end's plan, and reports it if that fails. */
+/* Listens on the port of the end's plan, or reports why not and keeps trying. */
 void doorway_open(struct doorway *doorway);
 void doorway_close(struct doorway *doorway);
 

@@ -73,6 +73,33 @@ static void deliver(struct end *exit, struct evbuffer *data, bool ends_message)
 	exit->type->write(exit, data, length, ends_message);
 }
 
+static void drop_converter(struct end *end)
+{
+	converter_free(end->converter);
+	end->converter = NULL;
+}
+
+/* Another connection's bytes do not go on where the last one's stopped. */
+static bool prepare_converter(const struct end *end, struct end *exit)
+{
+	if (exit->converter && exit->converts_for != end->plan.key) {
+		converter_break_off(exit->converter, end->host->converted);
+		deliver(exit, end->host->converted, false);
+		drop_converter(exit);
+	}
+	exit->converts_for = end->plan.key;
+	return exit->converter || (exit->converter = converter_new(&exit->plan.converter));
+}
+
+static void leave_converters(struct end *end)
+{
+	for_each_sibling(sibling, end)
+	{
+		if (sibling->converts_for == end->plan.key)
+			sibling->converts_for = 0;
+	}
+}
+
 static void convert(struct end *end, struct end *exit)
 {
 	struct evbuffer *converted = end->host->converted;
@@ -108,7 +135,7 @@ static void pass_payload(struct end *end)
 	if (exit->plan.converter.protocol == CONVERTER_NONE) {
 		end->converter_has_more = false;
 		deliver(exit, end->input, end->input_ends_message);
-	} else if (exit->converter || (exit->converter = converter_new(&exit->plan.converter))) {
+	} else if (prepare_converter(end, exit)) {
 		convert(end, exit);
 	} else {
 		end->fault = "out of memory";
@@ -140,7 +167,7 @@ static void on_wake(evutil_socket_t fd UNUSED, short what UNUSED, void *user)
 {
 	struct end *end = user;
 
-	if (end->wants_exit_connected && end->exit) {
+	if (end->wants_exit_connected && end->exit && end->plan.connects_exit) {
 		end->wants_exit_connected = false;
 		if (end->exit->type->connect)
 			end->exit->type->connect(end->exit);
@@ -173,21 +200,15 @@ void end_close_input(struct end *end, enum end_closing closing)
 	end_has_drained(end);
 }
 
-static void drop_converter(struct end *end)
-{
-	if (end->converter)
-		converter_free(end->converter);
-	end->converter = NULL;
-}
-
 void end_discard_input(struct end *end)
 {
 	evbuffer_drain(end->input, evbuffer_get_length(end->input));
 	end->closing = CLOSING_NONE;
 	end->fault = NULL;
 	end->converter_has_more = end->wants_exit_connected = false;
-	if (partner(end))
-		drop_converter(end->exit);
+	leave_converters(end);
+	if (!end->converts_for)
+		drop_converter(end);
 }
 
 void end_has_drained(struct end *end)
@@ -201,7 +222,7 @@ void end_has_drained(struct end *end)
 
 void end_connect_exit(struct end *end)
 {
-	end->wants_exit_connected = true;
+	end->wants_exit_connected = end->plan.has_link;
 	wake(end);
 }
 
@@ -212,7 +233,8 @@ static void find_exits(struct end *member)
 		end->exit = NULL;
 		for_each_sibling(other, member)
 		{
-			if (other->plan.key == end->plan.exit_key)
+			/* Orders come one by one, so the key may be an association's by now. */
+			if (other->plan.key == end->plan.exit_key && other->type->write)
 				end->exit = other;
 		}
 		wake(end);
@@ -261,6 +283,7 @@ void end_close(struct end *end)
 		if (sibling->exit == end)
 			sibling->exit = NULL;
 	}
+	leave_converters(end);
 	drop_converter(end);
 	if (end->wake)
 		event_free(end->wake);

@@ -78,6 +78,7 @@ struct end {
 	/* The rest is not for the types. */
 	struct end *exit;
 	struct converter *converter;
+	uint64_t converts_for; /* the key of the end that fed it; 0 once that connection is over */
 	struct end_file *file;
 	struct event *wake;
 	struct hash_entry by_context;
@@ -100,6 +101,7 @@ void end_close_input(struct end *end, enum end_closing closing);
 /* Forgets what was read and has not passed, so that a new connection starts afresh. */
 void end_discard_input(struct end *end);
 void end_has_drained(struct end *end);
+/* The type has been connected. If the plan links it, its exit is asked to connect. */
 void end_connect_exit(struct end *end);
 /* For a type that counts packets. RTCP adds only its octets. */
 void end_count_received(struct end *end, size_t bytes, bool is_rtp);

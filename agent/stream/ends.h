@@ -34,9 +34,10 @@ struct socket_plan {
 	uint16_t source_port_low, source_port_high;
 	uint8_t dscp;
 	bool may_accept, may_connect;
-	bool connects_exit; /* when this end is connected to */
+	bool on_hold;
+	bool keeps_connection; /* though `remote` has changed */
 	bool uses_tls, tls_client, tls_blocked;
-	uint32_t connects, releases;
+	uint32_t connects, releases, renewals;
 	struct fingerprints peer;
 };
 
@@ -48,6 +49,8 @@ struct end_plan {
 	uint32_t flow; /* of the even port, for an end whose leg feeds it through the conduit */
 	enum end_kind kind;
 	bool gate_open;			 /* towards the exit */
+	bool has_link;			 /* once it is connected, it has another end connect */
+	bool connects_exit;		 /* and the exit is that end */
 	struct converter_plan converter; /* for what is written to this end */
 	union {
 		struct socket_plan socket;

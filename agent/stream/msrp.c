@@ -235,3 +235,12 @@ enum converter_result msrp_convert(struct msrp *msrp, struct msrp_splits *opposi
 	} while (step == STEP_AGAIN);
 	return (enum converter_result)step;
 }
+
+/* RFC 4975 7.1: the flag # says that no more of the message will come. */
+void msrp_break_off(const struct msrp *msrp, struct evbuffer *held, struct evbuffer *output)
+{
+	if (!msrp->in_body || msrp->max_message_bytes)
+		return;
+	evbuffer_add_buffer(output, held);
+	evbuffer_add_printf(output, BODY_END "%.*s#" CRLF, SPAN_ARGS(msrp->head.id));
+}

@@ -16,6 +16,7 @@ struct socket_end {
 	bool partner_has_ended; /* its half-close waits for that connection */
 	bool linked;		/* it connects because its partner was connected to */
 
+	uint32_t connection_count; /* since the controller last asked for another */
 	struct connection *connection;
 	enum end_closing finishing; /* what to do once `output` is empty */
 	bool read_ended, write_ended;
@@ -179,6 +180,7 @@ static void enter(struct end *end, struct connection *connection)
 	if (socket->connection)
 		drop_connection(socket);
 	socket->connection = connection;
+	socket->connection_count++;
 	socket->finishing = partner_has_ended ? CLOSING_HALF : CLOSING_NONE;
 	connection->callback = on_connection;
 	connection->user = socket;
@@ -189,8 +191,7 @@ static void enter(struct end *end, struct connection *connection)
 					    .of_tls = connection->tls,
 					    .remote = connection->peer });
 	end_has_drained(end);
-	if (end->plan.socket.connects_exit)
-		end_connect_exit(end);
+	end_connect_exit(end);
 }
 
 static void give_up(struct end *end)
@@ -233,8 +234,16 @@ static bool has_moved(const struct socket_plan *plan, const struct socket_plan *
 {
 	return plan->address != previous->address || plan->port != previous->port ||
 	       plan->uses_tls != previous->uses_tls ||
-	       (plan->remote.port && previous->remote.port &&
+	       (plan->remote.port && previous->remote.port && !plan->keeps_connection &&
 		!transport_address_equal(&plan->remote, &previous->remote));
+}
+
+/* RFC 4145 5. The new connection may have outrun the answer that agrees on it, and then it stays.
+ */
+static bool is_outdated(const struct socket_end *socket, const struct socket_plan *previous)
+{
+	return socket->end.plan.socket.renewals != previous->renewals && previous->remote.port &&
+	       is_connected(socket) && socket->connection_count == 1;
 }
 
 static void follow(struct end *end, const struct end_plan *previous_plan)
@@ -243,14 +252,18 @@ static void follow(struct end *end, const struct end_plan *previous_plan)
 	struct socket_end *socket = socket_of(end);
 	const bool to_release = previous->port && plan->releases != previous->releases;
 
-	if (to_release || has_moved(plan, previous)) {
-		if (to_release)
+	if (to_release || has_moved(plan, previous) || is_outdated(socket, previous)) {
+		/* What came before TLS was asked for has passed no check. */
+		if (to_release || (plan->uses_tls && !previous->uses_tls))
 			end_discard_input(end);
 		if (to_release && is_connected(socket))
 			end_close_input(end, CLOSING_WHOLE);
 		release(socket);
 		doorway_drop_attempts(&socket->doorway);
 		stop_connecting(socket);
+		socket->connection_count = 0;
+	} else if (plan->renewals != previous->renewals) {
+		socket->connection_count = is_connected(socket);
 	}
 	if (plan->address != previous->address || plan->port != previous->port) {
 		doorway_close(&socket->doorway);
@@ -322,7 +335,7 @@ static void connect_socket(struct end *end)
 {
 	struct socket_end *socket = socket_of(end);
 
-	if (!end->plan.socket.may_connect ||
+	if (!(end->plan.socket.may_connect || end->plan.socket.on_hold) ||
 	    (is_connected(socket) && socket->finishing != CLOSING_WHOLE))
 		return;
 	socket->wants_to_connect = socket->linked = true;

@@ -3,10 +3,12 @@
 #include <errno.h>
 #include <linux/filter.h>
 #include <netinet/tcp.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 enum {
 	BACKLOG = 8,
+	RESERVED_FILES = 64,	   /* for H.248, iqctl, metrics and new interfaces */
 	UNSENT_BYTES = 128 * 1024, /* what the kernel holds for a reader that has stopped */
 	KEEPALIVE_IDLE_S = 60,
 	KEEPALIVE_INTERVAL_S = 10,
@@ -24,6 +26,24 @@ static int give_up(int fd)
 
 	close(fd);
 	errno = error;
+	return -1;
+}
+
+uint32_t tcp_file_limit(void)
+{
+	struct rlimit files = { RLIM_INFINITY, RLIM_INFINITY };
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	return MIN(MAX(files.rlim_cur, RESERVED_FILES), INT32_MAX) - RESERVED_FILES;
+}
+
+/* A new file gets the lowest free number, so those above the limit stay free for others. */
+static int keep_within_limit(int fd)
+{
+	if (fd < 0 || (uint32_t)fd < tcp_file_limit())
+		return fd;
+	tcp_reset(fd);
+	errno = EMFILE;
 	return -1;
 }
 
@@ -62,7 +82,8 @@ static int open_bound(const struct config *config, uint16_t address, uint16_t po
 	struct sockaddr_storage name;
 	const socklen_t length = transport_address_to_socket(
 		&(struct transport_address){ .ip = own->local, .port = port }, &name);
-	const int fd = socket(name.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	const int fd = keep_within_limit(
+		socket(name.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 
 	if (fd < 0)
 		return -1;
@@ -99,8 +120,8 @@ int tcp_accept(int listener, struct transport_address *peer)
 {
 	struct sockaddr_storage name;
 	socklen_t length = sizeof(name);
-	const int fd =
-		accept4(listener, (struct sockaddr *)&name, &length, SOCK_NONBLOCK | SOCK_CLOEXEC);
+	const int fd = keep_within_limit(
+		accept4(listener, (struct sockaddr *)&name, &length, SOCK_NONBLOCK | SOCK_CLOEXEC));
 
 	if (fd < 0)
 		return -1;

@@ -6,6 +6,9 @@
 
 #include "base/config.h"
 
+/* Once the process has this many files, making a socket here fails with EMFILE. */
+uint32_t tcp_file_limit(void);
+
 /* `address` is the index of a realm address. */
 int tcp_listen(const struct config *config, uint16_t address, uint16_t port, uint8_t dscp,
 	       bool accepting);

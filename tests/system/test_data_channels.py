@@ -171,11 +171,15 @@ def test_chromium_chats_and_asks_for_the_floor_through_tcp_in_the_core(controlle
 def test_a_slow_reader_holds_up_chromium_and_no_other_call(
         lab, controller, gateway, call, chromium, phone):
     (channel, core), beside = connect(call, chromium, {CHAT: "", FLOOR: ""})
-    piece, sent = noise(LARGEST), []
+    core.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 16)
+    channel.wait_for("open")
+    sent = []
 
     def is_held_up():
-        channel.send(piece)
-        sent.append(piece)
+        if channel.unsent_bytes < LARGEST:
+            text = noise(512 + len(sent)).hex()[:1024]
+            channel.send_repeated(text, LARGEST // len(text))
+            sent.append(text.encode() * (LARGEST // len(text)))
         return gateway.metrics()["iqgate_sctp_associations_held_up"]
     wait_until(is_held_up, "the association to stop reading")
     assert_two_way(*connect(ChannelCall(lab, controller), phone, {CHAT: ""})[0])
@@ -204,7 +208,7 @@ def test_a_channel_has_its_own_gate_and_statistics(controller, gateway, call, ph
         ("open", None), ("open", CHAT), ("open", FLOOR)]
 
 
-def test_an_open_channel_can_have_the_core_connect(lab, call, phone):
+def test_an_open_channel_can_have_the_core_connect(lab, controller, call, phone):
     server = lab.core.far.socket(socket.AF_INET, socket.SOCK_STREAM)
     server.bind((lab.core.address(4, PHONE), 2855))
     server.listen()
@@ -217,6 +221,8 @@ def test_an_open_channel_can_have_the_core_connect(lab, call, phone):
     phone.accept(answer)
     with server.accept()[0] as core:
         assert_two_way(channel, core)
+    audit = controller.call(call.action("AV", "AT{M}")).stream(CHAT)
+    assert audit.properties["seplink/linktopo"].lower() == "*:sctp:tcp:est"
 
 
 def test_nothing_is_lost_or_reordered_when_packets_are(call, phone):

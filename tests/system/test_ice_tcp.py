@@ -363,11 +363,11 @@ def test_a_port_that_another_program_holds_is_reported(lab, controller, gateway)
     assert "in use" in notified(controller).events["g/cause"]["failurecause"]
 
 
-@pytest.mark.parametrize("line, lines, words", [
-    ("RTP/AVP", BOTH, "a TCP candidate needs"),
-    (OVER_TCP, ["a=fingerprint:sha-256 $"], "needs ICE with a TCP candidate"),
-    (OVER_TCP, ["a=candidate:$ $ TCP $ $ $ typ host tcptype so"], "tcptype"),
-])
-def test_what_cannot_go_over_tcp_is_refused(controller, gateway, line, lines, words):
-    error = controller.refused(add_local(media=f"audio {{port}} {line} 8", lines=lines))
-    assert error.code == 449 and words in error.text
+def test_what_cannot_go_over_tcp_is_refused(controller, gateway):
+    for line, lines, words in [
+        ("RTP/AVP", BOTH, "a TCP candidate needs"),
+        (OVER_TCP, ["a=fingerprint:sha-256 $"], "needs ICE with a TCP candidate"),
+        (OVER_TCP, ["a=candidate:$ $ TCP $ $ $ typ host tcptype so"], "tcptype"),
+    ]:
+        error = controller.refused(add_local(media=f"audio {{port}} {line} 8", lines=lines))
+        assert error.code == 449 and words in error.text

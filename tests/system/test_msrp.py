@@ -15,6 +15,7 @@ from harness.dtls import Certificate
 from harness.lab import NEIGHBOUR, PHONE
 from harness.msrp import Chunk, Kamailio, Party, send
 from harness.profile import add_local
+from harness.streams import ASK_FINGERPRINT, assert_passes, tls_context
 from harness.udp import Endpoint
 from harness.wait import PATIENCE_S, wait_until
 
@@ -152,6 +153,41 @@ def test_a_new_path_holds_from_the_next_chunk(controller, session):
                "the new path")
 
 
+def halfway(streams):
+    """Returns two legs and their parties, once Bob has half of a chunk, and the other half."""
+    access, core = streams.pair(core={"properties": REWRITE, "remote_lines": [f"a=path:{BOB}"]})
+    alice, bob = Party(access.dial()), Party(core.dial())
+    chunk = bytes(send(GATEWAY, ALICE, bytes(1000)))
+    alice.connection.sendall(chunk[:-500])
+    bob.connection.recv(1, socket.MSG_PEEK)
+    return access, core, alice, bob, chunk[-500:]
+
+
+def test_rewriting_can_be_turned_off_and_on_in_the_middle_of_a_chunk(streams):
+    _, core, alice, bob, rest = halfway(streams)
+    core.control()
+    alice.connection.sendall(rest + bytes(send(GATEWAY, ALICE, b"two"))[:-5])
+    assert bob.receive().body == bytes(1000)
+    core.control(REWRITE)
+    alice.connection.sendall(bytes(send(GATEWAY, ALICE, b"two"))[-5:])
+    alice.send(send(GATEWAY, ALICE, b"three"))
+    assert [bob.receive().paths[0], bob.receive().paths[0]] == [GATEWAY, BOB]
+
+
+def test_rewriting_cannot_begin_after_bytes_have_passed_unread(streams, controller):
+    access, core = streams.pair(core={"descriptors": "E=1{tcpbcc/BNCChange}"})
+    assert_passes(access.dial(), core.dial())
+    core.await_change("est")
+    action = core.action("MF", media(local_control(REWRITE, rtcp=False)))
+    assert controller.refused(action).code == 473
+
+
+def test_a_chunk_that_an_access_transfer_cuts_is_marked_as_aborted(streams):
+    source, _, _, bob, _ = halfway(streams)
+    Party(streams.transfer(source, "access").dial()).send(send(GATEWAY, ALICE, b"next", "second"))
+    assert [bob.receive().flag, bob.receive().body] == ["#", b"next"]
+
+
 @pytest.mark.parametrize("frame, reason", [
     (b"MSRP abcd SEND\r\nTo-Path: " + b"x" * 9000, "longer than 8192"),
     (b"GET / HTTP/1.1\r\n", "start line"),
@@ -204,6 +240,23 @@ def test_a_data_channel_talks_with_kamailio_in_chunks_that_fit(lab, controller, 
                 assert len(message) <= 1000 and piece.paths == (ALICE, GATEWAY)
                 assert piece.headers["Byte-Range"] == f"{first}-{len(gathered)}/5000"
                 assert piece.flag == ("$" if gathered == body else "+")
+
+
+def test_a_data_channel_talks_with_tls_in_the_core(lab, controller, session, tmp_path,
+                                                   channel_phone):
+    channel, call = channel_phone.channel(2), ChannelCall(lab, controller)
+    answer = call.answer(channel_phone.offer(), {2: dcmap(2, "msrp")})
+    session.context, certificate = call.context, Certificate(tmp_path)
+    plain = session.accept("core", BOB, [ASK_FINGERPRINT], remote_lines=[certificate.line],
+                           line=MSRPS, properties="", number=2)
+    channel_phone.accept(answer)
+    with tls_context(certificate).wrap_socket(plain.connection) as connection:
+        bob, hello = Party(connection), send(BOB, ALICE, b"Hello, Bob")
+        channel.send(bytes(hello))
+        assert bob.receive() == hello
+        bob.send(hello.response("200 OK"))
+        assert_accepted(hello, Chunk.parse(channel.receive()))
+    channel.wait_for("closed")
 
 
 def open_channel(lab, controller, phone, subprotocol):

@@ -1,6 +1,7 @@
 """State-aware TCP: the gateway ends a connection on each side, and carries the bytes between."""
 
 import os
+import resource
 import select
 import socket
 import struct
@@ -19,6 +20,7 @@ from harness.wait import wait_until
 ACTIVE = {"setup": "active"}
 MESSAGE = "message {port} TCP *"
 EF = 0x2e
+RESERVED_FILES = 64
 
 
 def connected(streams, **options):
@@ -88,17 +90,99 @@ def test_the_gateway_connects_on_a_signal_from_its_own_port(streams, family):
         near.sendall(b"early")
 
 
-@pytest.mark.parametrize("early", [b"", b"before the answer"], ids=["silent", "talking"])
-def test_a_connection_on_one_side_makes_the_gateway_connect_on_the_other(streams, early):
-    access, core = streams.pair(properties=LINK, core={**ACTIVE, "remote_lines": None})
+def test_a_connection_on_one_side_makes_the_gateway_connect_on_the_other(streams):
+    for early in (b"", b"before the answer"):
+        access, core = streams.pair(properties=LINK, core={**ACTIVE, "remote_lines": None})
+        listener, near = core.listen(), access.dial()
+        near.sendall(early)
+        near.shutdown(socket.SHUT_WR)
+        core.describe_remote()
+        far = core.accept(listener)
+        assert receive(far, 100) == early
+        assert_passes(far, near)
+
+
+def test_a_link_acts_only_on_the_termination_that_it_names(streams):
+    access, core = streams.pair(core=ACTIVE)
+    other = streams.transfer(core, "core", **ACTIVE)
+    link = f"{core.termination}:TCP:TCP:est,rel"
+    access.control(f'seplink/linktopo=["{link}"]')
+    assert access.audit("M").stream().properties["seplink/linktopo"].lower() == link.lower()
+    unnamed, named, near = other.listen(), core.listen(), access.dial()
+    assert is_silent(unnamed)
+    streams.join(other, access, "IS")
+    streams.join(core, access, "BW")
+    assert_two_way(near, core.accept(named))
+    core.subtract()
+    assert "seplink/linktopo" not in access.audit("M").stream().properties
+
+
+def test_holdconn_in_remote_puts_off_a_linked_connection(streams):
+    access, core = streams.pair(properties=LINK,
+                                core={**ACTIVE, "remote_lines": ["a=setup:holdconn"]})
     listener, near = core.listen(), access.dial()
-    near.sendall(early)
-    near.shutdown(socket.SHUT_WR)
-    core.describe_remote()
-    far = core.accept(listener)
-    assert receive(far, 100) == early
-    assert_passes(far, near)
-    assert "*:tcp:tcp:est" in str(access.audit("M").stream().properties).lower()
+    assert is_silent(listener)
+    core.describe_remote("a=setup:passive")
+    assert_two_way(near, core.accept(listener))
+
+
+def test_a_connection_stays_or_is_replaced_as_remote_says(streams):
+    new, existing = "a=connection:new", "a=connection:existing"
+    access, _, near, far = connected(streams, remote_lines=[new])
+    access.describe_remote(new)
+    assert_two_way(near, far)
+    access.far = access.far.next_port()
+    access.describe_remote(existing)
+    assert_two_way(near, far)
+    access.describe_remote(new)
+    assert near.recv(1) == b""
+    assert_two_way(access.dial(), far)
+
+
+def test_a_new_connection_that_outruns_its_answer_stays(streams, gateway):
+    access, core, near, far = connected(streams)
+    near.close()
+    far.close()
+    wait_until(lambda: not gateway.status()["tcp_connections"], "both connections to end")
+    near, far = access.dial(), core.dial()
+    assert_two_way(near, far)
+    access.describe_remote("a=connection:new")
+    assert_two_way(near, far)
+
+
+def test_an_access_transfer_keeps_the_cores_connection_and_mixes_no_bytes(streams):
+    source, core, old, far = connected(streams)
+    target = streams.transfer(source, "access")
+    new = target.dial()
+    streams.join(source, core, "OW")
+    old.sendall(b"late")
+    old.close()
+    assert_two_way(new, far)
+    source.subtract()
+    assert_two_way(new, far)
+
+
+def test_without_files_new_streams_are_refused_and_the_rest_goes_on(streams, gateway, controller):
+    _, _, near, far = connected(streams)
+    access, core = streams.pair(descriptors=CHANGES)
+    pid, files = gateway.process.pid, resource.RLIMIT_NOFILE
+    usual = resource.prlimit(pid, files)
+    resource.prlimit(pid, files, (RESERVED_FILES, usual[1]))
+    error = controller.refused(add_local(media=MESSAGE, lines=["a=setup:passive"]))
+    assert error.code == 510 and "open files" in error.text
+
+    resource.prlimit(pid, files, (len(os.listdir(f"/proc/{pid}/fd")) + 8, usual[1]))
+    access.start_dialling()
+    access.await_failure("ft", "too many open files")
+    new = local(6, media=MESSAGE, lines=["a=setup:passive"])
+    core.local, core.family = core.modify(media(new, "R{}")).stream().local, 6
+    assert gateway.status()["tcp_connections"] == 2
+    assert_two_way(near, far)
+
+    resource.prlimit(pid, files, usual)
+    late = wait_until(lambda: (made := core.socket()).connect_ex(tuple(core.local.endpoint)) == 0
+                      and made, "the gateway to listen again")
+    assert_two_way(access.dial(), late)
 
 
 def test_blocked_requests_are_discarded_until_the_block_is_lifted(streams):
@@ -270,6 +354,15 @@ def test_what_cannot_be_done_is_refused(streams, controller):
     passive = {"media": MESSAGE, "lines": ["a=setup:passive"]}
     assert controller.refused(add_local(media=MESSAGE, lines=["a=setup:soon"])).code == 449
     assert controller.refused(add_local(LINK.replace("P:est", "X:est"), **passive)).code == 449
+    for code, properties, options in [
+        (449, "", {"media": MESSAGE, "lines": ["a=connection:old"]}),
+        (449, LINK.replace("*", "ip/0/core/77"), passive),
+        (473, LINK.replace("*:TCP", "*:SCTP"), passive),
+        (473, LINK, {}),
+        (473, "tcpbcc/bceb=Blocked", {}),
+        (501, "ds/tb=COPY", passive),
+    ]:
+        assert controller.refused(add_local(properties, **options)).code == code, properties
     access = streams.add("access")
     assert controller.refused(access.action("MF", CONNECT)).code == 513
     assert controller.refused(add_local(context=access.context)).code == 449

@@ -8,6 +8,7 @@ import pytest
 from harness.calls import local, local_control, remote, stream
 from harness.data_channels import ChannelCall, dcmap, limited
 from harness.rtp import RR, SDES, SR, Rtp, Talker, split_rtcp
+from harness.srtp import Srtp
 from harness.wireshark import dissect
 
 T140, RED = 98, 100
@@ -31,14 +32,16 @@ class TextCall(NamedTuple):
 
 @pytest.fixture
 def connect(lab, controller, calls, gateway, make_channel_phone):
-    def make(types=f"{RED} {T140}", lines=FORMATS, mode="SR", max_message_size=1000):
+    def make(types=f"{RED} {T140}", lines=FORMATS, mode="SR", max_message_size=1000, srtp=None):
         phone = make_channel_phone()
         channel, call = phone.channel(2), ChannelCall(lab, controller)
         answer = call.answer(limited(phone.offer(), max_message_size), {2: dcmap(2, "t140")})
         far = calls.phone(lab.core, 4)
-        options = {"media": f"text {{port}} RTP/AVP {types}", "lines": lines}
-        reply = call.add_core(stream(local_control("ipdc/realm=core", mode=mode), local(**options),
-                                     remote(far.rtp.endpoint, **options), number=2))
+        media = f"text {{port}} RTP/{'SAVP' if srtp else 'AVP'} {types}"
+        own_key, far_key = ([srtp.theirs.line()], [srtp.ours.line()]) if srtp else ([], [])
+        reply = call.add_core(stream(
+            local_control("ipdc/realm=core", mode=mode), local(media=media, lines=lines + own_key),
+            remote(far.rtp.endpoint, media=media, lines=lines + far_key), number=2))
         phone.accept(answer)
         channel.wait_for("open")
         return TextCall(channel, *far.flows(reply.stream(2).local.endpoint),
@@ -104,6 +107,17 @@ def test_text_waits_for_a_closed_gate_and_needs_t140_in_remote(controller, conne
     assert Rtp.parse(call.rtp.receive().payload).payload == b"early"
     audio = stream(remote(call.rtp.socket.endpoint), number=2)
     assert controller.refused(call.action % ("MF", f"M{{{audio}}}")).code == 449
+
+
+def test_text_crosses_srtp_both_ways_and_not_without_it(connect):
+    srtp = Srtp()
+    call = connect(T140, FORMATS[:1], srtp=srtp)
+    call.channel.send("typed")
+    assert Rtp.parse(srtp.unprotect(call.rtp.receive().payload)).payload == b"typed"
+    talker = Talker(call.rtp)
+    talker.say(T140, b"this is in the clear", 300)
+    call.rtp.send(srtp.protect(bytes(talker.make(T140, b"heard", 300))))
+    assert call.read(5) == "heard"
 
 
 def test_text_above_the_message_size_is_cut_between_characters(connect):

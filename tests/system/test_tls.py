@@ -157,6 +157,22 @@ def test_a_hello_waits_and_any_of_several_fingerprints_will_do(call, secure, cer
     assert (near.recv(1), far.recv(1)) == (b"", b"")
 
 
+def test_what_came_before_tls_was_asked_for_never_passes(streams, secure, certificate):
+    access = streams.add("access", protocol="TCP/TLS")
+    access.dial().sendall(b"unchecked")
+    wait_until(lambda: access.audit("SA").statistics["nt/or"], "the bytes to arrive")
+    access.describe_remote(certificate.line)
+    far = streams.add("core", access.context).dial()
+    assert_two_way(secure(access.dial()), far)
+
+
+def test_a_flood_of_messages_without_payload_ends_that_connection(call):
+    access, _ = call(descriptors=f"{CHANGES},SG{{tlsbsc/EstBNC}}")
+    hello_requests = bytes(4 * 1000)
+    access.dial().sendall(b"\x16\x03\x03" + len(hello_requests).to_bytes(2) + hello_requests)
+    access.await_failure("fp", "flood")
+
+
 def test_renegotiation_is_refused(call, openssl):
     access, _ = call()
     phone = openssl("s_client", "-connect", access.local.endpoint, "-tls1_2")

@@ -291,3 +291,20 @@ Test(t140, a_backlog_is_cut_between_characters)
 	cr_assert_null(convert(&plan, SPAN("ab👋€ä12345ü"), SIZE_MAX, 0, &out));
 	cr_assert_str_eq(text, "ab|👋|€ä|12345|ü|");
 }
+
+Test(bfcp, input_is_left_to_its_sender_while_whole_messages_wait)
+{
+	const struct converter_plan plan = { CONVERTER_BFCP, .max_message_bytes = 100 };
+	struct converter *converter = converter_new(&plan);
+	struct evbuffer *input = evbuffer_new(), *output = evbuffer_new();
+	const struct span two = SPAN(HELLO HELLO);
+
+	for (int i = 0; i < 2; i++) {
+		evbuffer_add(input, two.data, two.length);
+		cr_assert_eq(converter_run(converter, NULL, input, output), CONVERTER_MESSAGE);
+	}
+	cr_assert_eq(evbuffer_get_length(input), two.length);
+	evbuffer_free(input);
+	evbuffer_free(output);
+	converter_free(converter);
+}

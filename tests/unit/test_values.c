@@ -57,7 +57,7 @@ static void check(const struct spelling_case *cases, size_t count)
 	for (size_t i = 0; i < count; i++) {
 		const struct dialect dialect = { .dscp = cases[i].dscp };
 
-		check_case(&(struct spelling){ config, &dialect, &arena }, &cases[i]);
+		check_case(&(struct spelling){ config, &dialect, &arena, NULL }, &cases[i]);
 	}
 	h248_arena_destroy(&arena);
 	free(config);

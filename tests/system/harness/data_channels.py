@@ -120,6 +120,10 @@ class BrowserChannel(Channel):
                    else {"base64": base64.b64encode(message).decode()})
         self._browser.evaluate(f"sendOn({self._index}, {json.dumps(content)})")
 
+    def send_repeated(self, text, times):
+        """As one message, which is far quicker than handing the browser a long one."""
+        self._browser.evaluate(f"sendOn({self._index}, {json.dumps(dict(text=text, times=times))})")
+
     def receive(self):
         content = wait_until(lambda: self._evaluate("arrived.shift()"), "a message in Chromium")
         return content["text"] if "text" in content else base64.b64decode(content["base64"])

@@ -114,7 +114,7 @@ class StreamCalls:
         self._ports = itertools.count(7000)
 
     def add(self, realm, context="$", *, family=4, protocol="TCP", setup="passive", lines=(),
-            remote_lines=(), properties="", descriptors="", mode="SR", far=None):
+            remote_lines=(), properties="", descriptors="", mode="SR", far=None, topology=""):
         """`setup` is the gateway's part. With `remote_lines` None there is no Remote."""
         segment, line = self._lab.realms[realm], f"message {{port}} {protocol} *"
         far = far or Endpoint(segment.address(family, PHONE), next(self._ports))
@@ -122,9 +122,18 @@ class StreamCalls:
             local_control(f'ipdc/realm="{realm}"', properties, mode=mode, rtcp=False),
             local(family, media=line, lines=[*([f"a=setup:{setup}"] if setup else []), *lines]),
             remote_lines is not None and remote(far, media=line, lines=remote_lines))
-        action = f"C={context}{{A=ip/$/$/${{{joined(descriptor, descriptors)}}}}}"
+        action = f"C={context}{{{topology}A=ip/$/$/${{{joined(descriptor, descriptors)}}}}}"
         return StreamLeg(self._controller, self._controller.call(action), self, segment, family,
                          far, line)
+
+    def transfer(self, source, realm, **options):
+        """Adds a leg that takes the place of `source`, which is isolated."""
+        return self.add(realm, source.context, topology=f"TP{{{source.termination},*,IS}},",
+                        **options)
+
+    def join(self, one, other, direction):
+        self._controller.call(
+            f"C={one.context}{{TP{{{one.termination},{other.termination},{direction}}}}}")
 
     def pair(self, core=None, **access):
         """Returns the access leg and the core leg. Both take the options of add()."""
