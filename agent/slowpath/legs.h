@@ -11,8 +11,9 @@
 /* Plain data with its padding zeroed. It holds keys. */
 struct leg_plan {
 	uint32_t context_id;
-	uint32_t flow;	  /* of the even port */
-	uint16_t address; /* index of the realm address */
+	uint32_t flow;	    /* of the even port */
+	uint32_t exit_flow; /* of the even port by which its converted media leaves */
+	uint16_t address;   /* index of the realm address */
 	uint16_t port;
 	bool is_rtp;
 	bool sends_muxed; /* RTCP leaves by the even port */
@@ -23,7 +24,6 @@ struct leg_plan {
 	struct secure_settings secure;
 	struct ice_settings ice;
 	struct bridge_settings bridge; /* for the media that arrives here */
-	uint32_t exit_flow;	       /* of the even port by which that leaves */
 };
 
 enum leg_event_kind {
