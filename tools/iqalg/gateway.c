@@ -222,9 +222,10 @@ static void probed(const struct request *request, const struct h248_node *reply)
 	}
 	gateway->packages = read_packages(h248_find(root, H248_PACKAGES));
 	gateway_enter(gateway, GATEWAY_READY);
-	log_info("gateway %s at %s is ready: H.248 version %u, %zu realms, %u contexts",
-		 gateway->mid, transport_address_text(&gateway->peer.address).text,
-		 gateway->version, gateway->realms.count, gateway->capacity);
+	log_info("gateway %s is %s service at %s: H.248 version %u, %zu realms, %u contexts",
+		 gateway->mid, gateway->barred || gateway->out_of_service ? "out of" : "in",
+		 transport_address_text(&gateway->peer.address).text, gateway->version,
+		 gateway->realms.count, gateway->capacity);
 	arm_root(gateway);
 	chores_list_contexts(gateway);
 }
