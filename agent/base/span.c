@@ -30,9 +30,13 @@ bool span_contains(struct span span, char character)
 	return span.length && memchr(span.data, character, span.length);
 }
 
+/* Most calls search a table and differ at the first letter, so the string is not measured. */
 bool span_is(struct span span, const char *string)
 {
-	return span_equal_nocase(span, span_of(string));
+	for (size_t i = 0; i < span.length; i++)
+		if (!string[i] || lower(span.data[i]) != lower(string[i]))
+			return false;
+	return !string[span.length];
 }
 
 struct span span_trim(struct span span)

@@ -65,29 +65,54 @@ bool bridges_choose(const struct codec_library *codecs, const struct stream *fro
 	return bridge_choose(codecs, &near, &far, settings, failure);
 }
 
-void bridges_plan(const struct codec_library *codecs, struct context *draft)
+static void plan_one_way(const struct codec_library *codecs, struct stream *stream,
+			 struct stream *exit, const struct bridge_end *near,
+			 const struct bridge_end *far)
 {
 	struct bridge_settings settings;
 	struct failure ignored;
+	const bool joined = bridge_choose(codecs, near, far, &settings, &ignored);
 
+	stream->bridge = (struct bridge_summary){
+		.kind = settings.kind,
+		.in_worker = settings.in_worker,
+		.displaces = settings.displaces,
+		.refused = !joined,
+		.cost_ns_per_s = settings.cost_ns_per_s,
+		.conversions = { bridge_rule(&settings, false), bridge_rule(&settings, true) },
+	};
+	stream->has_leg |= settings.in_worker;
+	if (exit)
+		exit->has_leg |= settings.in_worker;
+}
+
+/* Two streams that are each other's exit are planned together, so that each SDP is parsed once. */
+static void plan_stream(const struct codec_library *codecs, struct context *draft,
+			struct stream *stream)
+{
+	const struct stream *found = plan_exit(draft, stream);
+	struct stream *exit = found ? &draft->streams[found - draft->streams] : NULL;
+	const bool mutual = exit && exit != stream && plan_exit(draft, exit) == stream;
+	struct parsed_end near_room, far_room;
+
+	if (mutual && exit < stream)
+		return;
+
+	const struct bridge_end near = end_of(stream, &near_room);
+	const struct bridge_end far = exit ? end_of(exit, &far_room) : near;
+
+	plan_one_way(codecs, stream, exit, &near, exit ? &far : NULL);
+	if (mutual)
+		plan_one_way(codecs, exit, stream, &far, &near);
+}
+
+void bridges_plan(const struct codec_library *codecs, struct context *draft)
+{
 	for_each_stream(stream, draft) {
-		const struct stream *exit = plan_exit(draft, stream);
-
-		stream->bridge = (struct bridge_summary){ 0 };
-		if (!stream->ports.port)
-			continue;
-		bridges_choose(codecs, stream, exit, &settings, &ignored);
-		stream->bridge = (struct bridge_summary){
-			.kind = settings.kind,
-			.in_worker = settings.in_worker,
-			.displaces = settings.displaces,
-			.cost_ns_per_s = settings.cost_ns_per_s,
-			.conversions = { bridge_rule(&settings, false),
-					 bridge_rule(&settings, true) },
-		};
-		stream->has_leg |= settings.in_worker;
-		if (exit)
-			draft->streams[exit - draft->streams].has_leg |= settings.in_worker;
+		if (stream->ports.port)
+			plan_stream(codecs, draft, stream);
+		else
+			stream->bridge = (struct bridge_summary){ 0 };
 	}
 }
 

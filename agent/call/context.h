@@ -206,6 +206,7 @@ struct stream_orders {
 struct bridge_summary {
 	uint8_t kind; /* enum bridge_kind */
 	bool in_worker, displaces;
+	bool refused; /* its exit cannot take its media */
 	uint32_t cost_ns_per_s;
 	struct conversion conversions[COMPONENTS];
 };

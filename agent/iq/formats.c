@@ -2,6 +2,7 @@
 
 #include "call/bridges.h"
 #include "call/leg_plans.h"
+#include "call/plan.h"
 #include "iq/channel_descriptions.h"
 #include "iq/tcp.h"
 #include "sdp/attributes.h"
@@ -202,6 +203,8 @@ bool formats_check_relay(const struct command *command, const struct stream *fro
 		return command_refuse(command, H248_ERROR_VALUE,
 				      "%.*s cannot become %.*s; are keys or a fingerprint missing?",
 				      SPAN_ARGS(in.protocol), SPAN_ARGS(out.protocol));
+	if (to == plan_exit(command->context, from) && !from->bridge.refused)
+		return true; /* bridges_plan() has judged this pair */
 	return bridges_choose(calls_codecs(command->gateway->calls), from, to, &settings,
 			      command->failure);
 }

@@ -6,7 +6,7 @@ struct parser {
 	struct sdp *sdp;
 	uint32_t line;
 	bool section_has_address;
-	struct failure reason;
+	struct failure *reason;
 };
 
 static bool at_session_level(const struct parser *parser)
@@ -35,14 +35,14 @@ static bool read_address(struct parser *parser, struct span rest, struct sdp_add
 
 	*address = (struct sdp_address){ .presence = SDP_CHOOSE };
 	if (!read_family(network, type, &address->family) || !host.length || rest.length)
-		return fail(&parser->reason, "expected IN, then IP4 or IP6, then an address or $");
+		return fail(parser->reason, "expected IN, then IP4 or IP6, then an address or $");
 	if (span_is(host, "$"))
 		return true;
 	if (!ip_address_parse(host, &address->ip))
-		return fail(&parser->reason, "the address must be one IP address in figures, or $");
+		return fail(parser->reason, "the address must be one IP address in figures, or $");
 	if (ip_address_family(&address->ip) != address->family ||
 	    span_contains(host, ':') != (address->family == AF_INET6))
-		return fail(&parser->reason, "IP4 needs an IPv4 address, and IP6 an IPv6 address");
+		return fail(parser->reason, "IP4 needs an IPv4 address, and IP6 an IPv6 address");
 	address->presence = SDP_GIVEN;
 	return true;
 }
@@ -50,7 +50,7 @@ static bool read_address(struct parser *parser, struct span rest, struct sdp_add
 static bool read_connection(struct parser *parser, struct span value)
 {
 	if (parser->section_has_address)
-		return fail(&parser->reason, "a second c= line; start each alternative with v=0");
+		return fail(parser->reason, "a second c= line; start each alternative with v=0");
 	parser->section_has_address = true;
 	return read_address(parser, value, &parser->sdp->address);
 }
@@ -64,7 +64,7 @@ static bool read_port(struct parser *parser, struct span text, struct sdp_port *
 	else if (span_to_number(text, 10, UINT16_MAX, &number))
 		*port = sdp_port_of(number);
 	else
-		return fail(&parser->reason, "the port must be a number up to 65535, or $");
+		return fail(parser->reason, "the port must be a number up to 65535, or $");
 	return true;
 }
 
@@ -73,7 +73,7 @@ static bool read_bandwidth(struct parser *parser, struct span rest)
 	struct sdp_bandwidth bandwidth = { SDP_GIVEN, 0, at_session_level(parser) };
 
 	if (!span_contains(rest, ':'))
-		return fail(&parser->reason, "expected a type and a number, as in b=AS:64");
+		return fail(parser->reason, "expected a type and a number, as in b=AS:64");
 
 	const struct span name = span_trim(span_split(&rest, ':'));
 	const struct span value = span_trim(rest);
@@ -84,8 +84,8 @@ static bool read_bandwidth(struct parser *parser, struct span rest)
 		if (span_is(value, "$"))
 			bandwidth.presence = SDP_CHOOSE;
 		else if (!span_to_number(value, 10, UINT32_MAX, &bandwidth.value))
-			return fail(&parser->reason,
-				    "the bandwidth must be a whole number up to %u", UINT32_MAX);
+			return fail(parser->reason, "the bandwidth must be a whole number up to %u",
+				    UINT32_MAX);
 		parser->sdp->bandwidths[type] = bandwidth;
 	}
 	return true;
@@ -99,14 +99,14 @@ static bool read_format(struct parser *parser, struct span name, bool rtp)
 
 	if (rtp && !span_is(name, "$") && !span_is(name, "-")) {
 		if (!span_to_number(name, 10, SDP_MAX_PAYLOAD_TYPE, &payload_type))
-			return fail(&parser->reason,
+			return fail(parser->reason,
 				    "an RTP format must be a payload type up to 127, $ or -");
 		if (sdp_find_format(sdp, payload_type))
 			return true;
 		format = sdp_format_of(payload_type);
 	}
 	if (sdp->format_count == SDP_MAX_FORMATS)
-		return fail(&parser->reason, "more than %d formats", SDP_MAX_FORMATS);
+		return fail(parser->reason, "more than %d formats", SDP_MAX_FORMATS);
 	format.name = name;
 	sdp->formats[sdp->format_count++] = format;
 	return true;
@@ -117,8 +117,8 @@ static bool read_media(struct parser *parser, struct span rest)
 	struct sdp *sdp = parser->sdp;
 
 	if (!at_session_level(parser))
-		return fail(&parser->reason, "a second m= line; give each medium its own stream, "
-					     "and start each alternative with v=0");
+		return fail(parser->reason, "a second m= line; give each medium its own stream, "
+					    "and start each alternative with v=0");
 	parser->section_has_address = false;
 	sdp->media = span_next_word(&rest);
 
@@ -127,10 +127,9 @@ static bool read_media(struct parser *parser, struct span rest)
 
 	sdp->protocol = span_next_word(&rest);
 	if (!sdp->protocol.length)
-		return fail(&parser->reason, "expected media, port, protocol and formats");
+		return fail(parser->reason, "expected media, port, protocol and formats");
 	if (port_count.length && !span_is(port_count, "1"))
-		return fail(&parser->reason,
-			    "a stream has one port; leave out the number of ports");
+		return fail(parser->reason, "a stream has one port; leave out the number of ports");
 	if (!span_is(port, "-") && !read_port(parser, port, &sdp->port))
 		return false;
 
@@ -147,7 +146,7 @@ static bool read_rtcp(struct parser *parser, struct span rest)
 	struct sdp *sdp = parser->sdp;
 
 	if (sdp->rtcp_port.presence != SDP_ABSENT)
-		return fail(&parser->reason, "a second a=rtcp line; a stream has one RTCP port");
+		return fail(parser->reason, "a second a=rtcp line; a stream has one RTCP port");
 	return read_port(parser, span_next_word(&rest), &sdp->rtcp_port) &&
 	       (!rest.length || read_address(parser, rest, &sdp->rtcp_address));
 }
@@ -166,8 +165,8 @@ static bool read_rtpmap(struct parser *parser, struct span rest, struct sdp_form
 	    !span_to_number(clock_rate, 10, UINT32_MAX, &format->clock_rate_hz) ||
 	    (rest.length && !span_to_number(span_trim(rest), 10, UINT8_MAX, &channels)) ||
 	    !format->clock_rate_hz || !channels)
-		return fail(&parser->reason, "expected encoding/clock rate[/channels] after the "
-					     "payload type, as in a=rtpmap:97 AMR/8000/1");
+		return fail(parser->reason, "expected encoding/clock rate[/channels] after the "
+					    "payload type, as in a=rtpmap:97 AMR/8000/1");
 	format->channels = channels;
 	return true;
 }
@@ -194,7 +193,7 @@ static bool read_attribute(struct parser *parser, struct span text)
 	struct sdp_format *format;
 
 	if (!name.length)
-		return fail(&parser->reason, "the attribute has no name");
+		return fail(parser->reason, "the attribute has no name");
 	if (span_is(name, "rtcp"))
 		return read_rtcp(parser, value);
 	if (span_is(name, "rtcp-mux")) {
@@ -208,7 +207,7 @@ static bool read_attribute(struct parser *parser, struct span text)
 		return true;
 	}
 	if (sdp->attribute_count == SDP_MAX_ATTRIBUTES)
-		return fail(&parser->reason, "more than %d attributes", SDP_MAX_ATTRIBUTES);
+		return fail(parser->reason, "more than %d attributes", SDP_MAX_ATTRIBUTES);
 	sdp->attributes[sdp->attribute_count++] =
 		(struct sdp_attribute){ name, value, parser->line, at_session_level(parser) };
 	return true;
@@ -219,14 +218,14 @@ static bool read_line(struct parser *parser, struct span line)
 	const struct span value = span_trim(span_after(line, 2));
 
 	if (line.length > SDP_MAX_LINE_LENGTH)
-		return fail(&parser->reason, "longer than %d characters", SDP_MAX_LINE_LENGTH);
+		return fail(parser->reason, "longer than %d characters", SDP_MAX_LINE_LENGTH);
 	if (line.length < 2 || line.data[1] != '=' || span_contains(line, '\0'))
-		return fail(&parser->reason, "expected a letter, = and text");
+		return fail(parser->reason, "expected a letter, = and text");
 
 	switch (line.data[0]) {
 	case 'v':
 		return span_is(value, "0") || span_is(value, "$") ||
-		       fail(&parser->reason, "expected v=0 on a line of its own");
+		       fail(parser->reason, "expected v=0 on a line of its own");
 	case 'o':
 		parser->sdp->origin = value;
 		return true;
@@ -247,7 +246,7 @@ static bool read_line(struct parser *parser, struct span line)
 	default:
 		/* These are SDP too, but say nothing to a gateway. */
 		return span_contains(SPAN("iuepzkr"), line.data[0]) ||
-		       fail(&parser->reason,
+		       fail(parser->reason,
 			    "SDP has no such type of line; types are in lower case");
 	}
 }
@@ -282,10 +281,11 @@ bool sdp_reader_has_more(const struct sdp_reader *reader)
 
 bool sdp_read(struct sdp_reader *reader, struct sdp *sdp, struct failure *failure)
 {
-	struct parser parser = { .sdp = sdp };
+	struct failure reason;
+	struct parser parser = { .sdp = sdp, .reason = &reason };
 	bool valid = true;
 
-	memset(sdp, 0, sizeof(*sdp));
+	memset(sdp, 0, offsetof(struct sdp, formats[1]));
 	if (!sdp_reader_has_more(reader))
 		return true;
 	do {
@@ -293,7 +293,7 @@ bool sdp_read(struct sdp_reader *reader, struct sdp *sdp, struct failure *failur
 
 		parser.line = reader->line;
 		if (valid && !read_line(&parser, line))
-			valid = sdp_blame_line(failure, reader->line, line, parser.reason.text);
+			valid = sdp_blame_line(failure, reader->line, line, reason.text);
 	} while (description_continues(reader));
 	return valid;
 }

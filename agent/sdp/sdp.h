@@ -75,16 +75,17 @@ struct sdp {
 	struct span media; /* `audio`, `-` and so on; empty if there is no m= line */
 	struct sdp_port port;
 	struct span protocol; /* `RTP/AVP`, `-` and so on */
-	struct sdp_format formats[SDP_MAX_FORMATS];
-	uint16_t format_count;
+	uint16_t format_count, attribute_count;
 
 	struct sdp_port rtcp_port; /* a=rtcp, RFC 3605 */
 	struct sdp_address rtcp_address;
 	bool rtcp_mux; /* a=rtcp-mux, RFC 5761 */
 
+	/* These are large and come last: parsing leaves them undefined past their counts, but for
+	 * the first format. */
+	struct sdp_format formats[SDP_MAX_FORMATS];
 	/* In order, all but rtcp, rtcp-mux, and the rtpmap and fmtp of the formats above. */
 	struct sdp_attribute attributes[SDP_MAX_ATTRIBUTES];
-	uint16_t attribute_count;
 };
 
 /*
