@@ -16,6 +16,8 @@ enum {
 	/* usrsctp hands over a message in pieces once it fills half of the receive buffer. */
 	RECEIVE_BUFFER_BYTES = 3 * CHANNEL_MAX_MESSAGE_BYTES,
 	SEND_BUFFER_BYTES = 2 * CHANNEL_MAX_MESSAGE_BYTES,
+	/* The buffer counts payload only, and each message costs some 400 bytes beside it. */
+	MAX_MESSAGES_UNDER_WAY = 1024,
 	FIRST_RETRY_MS = 1000,
 	MIN_RETRY_MS = 400,
 	MAX_RETRY_MS = 4000,
@@ -34,6 +36,7 @@ struct association_socket {
 	struct socket *socket;		 /* NULL while it is free */
 	association_send *send;
 	void *owner;
+	uint32_t written; /* messages, since the peer was last seen to have them all */
 };
 
 struct association_stack {
@@ -167,6 +170,7 @@ struct association_socket *association_socket_open(struct association_stack *sta
 	socket = next_free(stack);
 	socket->send = send;
 	socket->owner = owner;
+	socket->written = 0;
 	socket->socket = usrsctp_socket(AF_CONN, SOCK_STREAM, IPPROTO_SCTP, NULL, NULL, 0, NULL);
 	if (!socket->socket)
 		return NULL;
@@ -270,6 +274,16 @@ bool association_socket_has_ended(const struct association_socket *socket)
 	return usrsctp_get_events(socket->socket) & SCTP_EVENT_ERROR;
 }
 
+/* While anything waits to be sent, a chunk is in flight, if only to probe a closed window. */
+static bool has_delivered_all(const struct association_socket *socket)
+{
+	struct sctp_status status = { 0 };
+	socklen_t length = sizeof(status);
+
+	return usrsctp_getsockopt(socket->socket, IPPROTO_SCTP, SCTP_STATUS, &status, &length) ||
+	       !status.sstat_unackdata;
+}
+
 enum departure association_socket_write(struct association_socket *socket, uint16_t stream,
 					uint32_t protocol, const struct channel_delivery *delivery,
 					const void *data, size_t length)
@@ -285,10 +299,16 @@ enum departure association_socket_write(struct association_socket *socket, uint1
 		.sendv_prinfo = { policies[delivery->reliability], delivery->limit },
 	};
 
+	if (socket->written == MAX_MESSAGES_UNDER_WAY && !has_delivered_all(socket))
+		return DEPARTURE_FULL;
+	socket->written %= MAX_MESSAGES_UNDER_WAY;
+	if (socket->written == MAX_MESSAGES_UNDER_WAY - 1)
+		how.sendv_sndinfo.snd_flags |= SCTP_SACK_IMMEDIATELY;
 	if (usrsctp_sendv(socket->socket, data, length, NULL, 0, &how, sizeof(how), SCTP_SENDV_SPA,
-			  0) >= 0)
-		return DEPARTURE_TAKEN;
-	return errno == EWOULDBLOCK ? DEPARTURE_FULL : DEPARTURE_REFUSED;
+			  0) < 0)
+		return errno == EWOULDBLOCK ? DEPARTURE_FULL : DEPARTURE_REFUSED;
+	socket->written++;
+	return DEPARTURE_TAKEN;
 }
 
 bool association_socket_reset(struct association_socket *socket, uint16_t stream)

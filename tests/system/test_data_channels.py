@@ -236,6 +236,21 @@ def test_nothing_is_lost_or_reordered_when_packets_are(call, phone):
     assert phone.lost
 
 
+def test_only_so_many_short_messages_wait_for_a_silent_peer(controller, call, phone):
+    [(channel, core)] = connect(call, phone, {FLOOR: "bfcp"})
+    channel.wait_for("open")
+    message, hears = bfcp(1), False
+    phone.watch(lambda direction, packet: hears)
+    core.sendall(message * 2500)
+
+    def taken():
+        return controller.call(call.action("AV", "AT{SA}")).statistics["nt/os"] // len(message)
+    wait_until(lambda: taken() >= 1024, "the association to fill")
+    assert taken() <= 1025
+    hears = True
+    assert [channel.receive() for _ in range(2500)] == [message] * 2500
+
+
 def test_a_lost_reset_is_repeated(call, phone):
     [(channel, core)] = connect(call, phone, {CHAT: ""})
     assert_two_way(channel, core)
