@@ -113,7 +113,18 @@ static const char *encoding_of(struct span bytes)
 	return NULL;
 }
 
-static json_t *load_utf8(struct span text, struct failure *failure)
+static void blame_emptiness(const struct config_key *keys, struct failure *failure)
+{
+	char names[sizeof(failure->text)];
+	struct buffer list = BUFFER_ON(names);
+
+	for (; keys->name; keys++)
+		if (keys->example)
+			buffer_printf(&list, "%s\"%s\"", list.length ? " and " : "", keys->name);
+	failure_set(failure, 0, "the configuration is empty; it needs %s", names);
+}
+
+static json_t *load_utf8(struct span text, const struct config_key *keys, struct failure *failure)
 {
 	const struct span mark = SPAN("\xef\xbb\xbf");
 	json_error_t error;
@@ -121,8 +132,7 @@ static json_t *load_utf8(struct span text, struct failure *failure)
 	while (text.length >= mark.length && !memcmp(text.data, mark.data, mark.length))
 		text = span_after(text, mark.length);
 	if (!span_trim(text).length) {
-		failure_set(failure, 0,
-			    "the configuration is empty; it needs \"h248\" and \"realms\"");
+		blame_emptiness(keys, failure);
 		return NULL;
 	}
 
@@ -141,7 +151,8 @@ static json_t *load_utf8(struct span text, struct failure *failure)
 	return NULL;
 }
 
-static json_t *load_utf16(struct span bytes, const char *encoding, struct failure *failure)
+static json_t *load_utf16(struct span bytes, const char *encoding, const struct config_key *keys,
+			  struct failure *failure)
 {
 	const size_t size = 2 * bytes.length;
 	char *text = malloc(size), *out = text, *in = (char *)bytes.data;
@@ -152,7 +163,7 @@ static json_t *load_utf16(struct span bytes, const char *encoding, struct failur
 
 	if (text && opened && iconv(converter, &in, &bytes.length, &out, &room) != (size_t)-1 &&
 	    !memchr(text, '\0', size - room))
-		root = load_utf8((struct span){ text, size - room }, failure);
+		root = load_utf8((struct span){ text, size - room }, keys, failure);
 	else
 		failure_set(failure, 0, "the text is neither UTF-8 nor %s; save the file as UTF-8",
 			    encoding);
@@ -162,30 +173,35 @@ static json_t *load_utf16(struct span bytes, const char *encoding, struct failur
 	return root;
 }
 
-static bool read_root(json_t *root, struct config *config, struct failure *failure)
+static bool read_root(struct span json, const struct config_key *keys, void *root,
+		      struct config *config, struct failure *failure)
 {
-	const struct config_key key = { .members = config_keys };
+	const struct config_key key = { .members = keys };
+	const char *encoding = encoding_of(json);
+	json_t *value = encoding ? load_utf16(json, encoding, keys, failure)
+				 : load_utf8(json, keys, failure);
 	char path[128];
 	struct config_reader reader = { config, BUFFER_ON(path), failure };
+	const bool valid = value && config_read_object(&reader, &key, value, root);
 
-	if (!config)
-		return fail(failure, "out of memory");
-	config->default_realm = -1;
-	return config_read_object(&reader, &key, root, config) && config_complete(config, failure);
+	json_decref(value);
+	return valid;
 }
 
 struct config *config_parse(struct span json, struct failure *failure)
 {
-	const char *encoding = encoding_of(json);
-	json_t *root = encoding ? load_utf16(json, encoding, failure) : load_utf8(json, failure);
 	struct config *config = calloc(1, sizeof(*config));
 
-	if (!root || !read_root(root, config, failure)) {
-		free(config);
-		config = NULL;
+	if (!config) {
+		failure_set(failure, 0, "out of memory");
+		return NULL;
 	}
-	json_decref(root);
-	return config;
+	config->default_realm = -1;
+	if (read_root(json, config_keys, config, config, failure) &&
+	    config_complete(config, failure))
+		return config;
+	free(config);
+	return NULL;
 }
 
 static bool read_file(const char *path, char *bytes, size_t *length, struct failure *failure)
@@ -219,4 +235,17 @@ struct config *config_load(const char *path, struct failure *failure)
 		failure_set(failure, 0, "%s: %s", path, reason.text);
 	free(bytes);
 	return config;
+}
+
+bool config_read_file(const char *path, const struct config_key *keys, void *root,
+		      struct failure *failure)
+{
+	struct failure reason = { .text = "out of memory" };
+	char *bytes = malloc(MAX_FILE_SIZE + 1);
+	size_t length;
+	const bool valid = bytes && read_file(path, bytes, &length, &reason) &&
+			   read_root((struct span){ bytes, length }, keys, root, NULL, &reason);
+
+	free(bytes);
+	return valid || fail(failure, "%s: %s", path, reason.text);
 }

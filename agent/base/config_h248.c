@@ -75,7 +75,7 @@ static bool is_mid(struct span text)
 			     : is_domain(host) && host.length <= MAX_DOMAIN_LENGTH);
 }
 
-static bool read_mid(struct config_reader *reader, const struct config_key *key, json_t *value,
+bool config_read_mid(struct config_reader *reader, const struct config_key *key, json_t *value,
 		     void *field)
 {
 	return config_read_string(reader, key, value, field) &&
@@ -215,7 +215,7 @@ static bool read_profile_name(struct config_reader *reader, const struct config_
 }
 
 const struct config_key config_h248_keys[] = {
-	{ CONFIG_KEY(config_h248, mid, read_mid), .example = "\"<agw1.example.net>\"" },
+	{ CONFIG_KEY(config_h248, mid, config_read_mid), .example = "\"<agw1.example.net>\"" },
 	{ CONFIG_KEY(config_h248, transport, config_read_choice), .choices = "udp, sctp",
 	  .fallback = "\"udp\"" },
 	{ "listen", config_read_list, .read_item = read_listen, .max = CONFIG_MAX_HOMES,

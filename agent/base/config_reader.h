@@ -1,6 +1,6 @@
 /*
- * Reads JSON objects into structs by tables of keys. Private to the configuration: config.c,
- * config_h248.c and config_realms.c hold the tables, config_check.c the rules between keys.
+ * Reads JSON objects into structs by tables of keys. The gateway's tables are in config.c,
+ * config_h248.c and config_realms.c, and its rules between keys in config_check.c.
  */
 #pragma once
 
@@ -10,8 +10,8 @@
 #include "base/config.h"
 
 struct config_reader {
-	struct config *config;
-	struct buffer path; /* of the value in hand: realms[1].addresses[0] */
+	struct config *config; /* NULL in the file of another program */
+	struct buffer path;    /* of the value in hand: realms[1].addresses[0] */
 	struct failure *failure;
 };
 
@@ -46,7 +46,7 @@ struct config_key {
 extern const struct config_key config_keys[], config_h248_keys[], config_realm_keys[];
 
 config_read_fn config_read_flag, config_read_number, config_read_choice, config_read_string;
-config_read_fn config_read_object, config_read_realm;
+config_read_fn config_read_object, config_read_realm, config_read_mid;
 
 /* Gives each item to `key->read_item`. A lone value counts as a list of one. */
 config_read_fn config_read_list;
@@ -58,6 +58,10 @@ bool config_read_text(struct config_reader *reader, json_t *value, struct span *
 #define config_refuse(reader, value, ...) (config_blame(reader, value, __VA_ARGS__), false)
 void config_blame(struct config_reader *reader, const json_t *value, const char *format, ...)
 	PRINTF_LIKE(3);
+
+/* Reads the file of another program into `root`. The failure names the file. */
+bool config_read_file(const char *path, const struct config_key *keys, void *root,
+		      struct failure *failure);
 
 /* Applies the rules that span several keys, and numbers the flows. */
 bool config_complete(struct config *config, struct failure *failure);
