@@ -1,0 +1,114 @@
+#include "config.h"
+
+enum {
+	NG_PORT = 2223,
+	H248_PORT = 2944,
+	DAY_S = 86400,
+};
+
+static bool read_listen(struct config_reader *reader, const struct config_key *key, json_t *value,
+			uint16_t usual_port, struct transport_address *address)
+{
+	struct span text;
+
+	if (!config_read_text(reader, value, &text))
+		return false;
+	return (transport_address_parse(text, usual_port, address) &&
+		(ip_address_is_unicast(&address->ip) || ip_address_is_unspecified(&address->ip))) ||
+	       config_refuse(reader, value,
+			     "is not an address and port; write %s or \"[2001:db8::2]:%u\"",
+			     key->example, usual_port);
+}
+
+static bool read_ng_listen(struct config_reader *reader, const struct config_key *key,
+			   json_t *value, void *field)
+{
+	return read_listen(reader, key, value, NG_PORT, field);
+}
+
+static bool read_h248_listen(struct config_reader *reader, const struct config_key *key,
+			     json_t *value, void *field)
+{
+	return read_listen(reader, key, value, H248_PORT, field);
+}
+
+static bool parse_prefix(struct span text, struct ip_prefix *prefix)
+{
+	const bool has_length = span_contains(text, '/');
+
+	if (!ip_address_parse(span_split(&text, '/'), &prefix->ip))
+		return false;
+
+	const uint32_t longest = 8 * ip_address_size(&prefix->ip);
+	uint32_t length = longest;
+
+	if (has_length && !span_to_number(text, 10, longest, &length))
+		return false;
+	prefix->bits = 128 - longest + length;
+	return true;
+}
+
+static bool read_gateway(struct config_reader *reader, const struct config_key *key UNUSED,
+			 json_t *value, void *field)
+{
+	struct gateways_config *h248 = field;
+	struct span text;
+
+	return config_read_text(reader, value, &text) &&
+	       (parse_prefix(text, &h248->accepted[h248->accepted_count++]) ||
+		config_refuse(reader, value,
+			      "is not an address or prefix; write \"192.0.2.1\" or "
+			      "\"2001:db8::/64\", without a port"));
+}
+
+static const struct config_key ng_keys[] = {
+	{ CONFIG_KEY(ng_config, listen, read_ng_listen), .example = "\"127.0.0.1:2223\"" },
+	{ 0 },
+};
+
+static const struct config_key h248_keys[] = {
+	{ CONFIG_KEY(gateways_config, mid, config_read_mid), .example = "\"<alg1.example.net>\"" },
+	{ CONFIG_KEY(gateways_config, listen, read_h248_listen), .example = "\"192.0.2.2:2944\"" },
+	{ CONFIG_KEY(gateways_config, transport, config_read_choice), .choices = "udp, sctp",
+	  .fallback = "\"udp\"" },
+	{ "gateways", config_read_list, .read_item = read_gateway, .max = GATEWAYS_MAX_PREFIXES },
+	{ CONFIG_KEY(gateways_config, state_file, config_read_string) },
+	{ CONFIG_KEY(gateways_config, timeout_ms, config_read_number), .min = 1, .max = 60000 },
+	{ CONFIG_KEY(gateways_config, media_timeout_s, config_read_number), .min = 1,
+	  .max = DAY_S },
+	{ CONFIG_KEY(gateways_config, hold_timeout_s, config_read_number), .min = 1, .max = DAY_S },
+	{ CONFIG_KEY(gateways_config, heartbeat_s, config_read_number), .min = 1, .max = DAY_S },
+	{ 0 },
+};
+
+static const struct config_key calls_keys[] = {
+	{ CONFIG_NUMBER(calls_config, max_contexts, 100000, 1, 2000000) },
+	/* RFC 3261 16.6: a proxy lets a call ring for more than three minutes. */
+	{ CONFIG_NUMBER(calls_config, offer_timeout_s, 300, 1, DAY_S) },
+	{ 0 },
+};
+
+static const struct config_key keys[] = {
+	{ CONFIG_KEY(alg_config, ng, config_read_object), .members = ng_keys,
+	  .example = "{ \"listen\": \"127.0.0.1:2223\" }" },
+	{ CONFIG_KEY(alg_config, h248, config_read_object), .members = h248_keys,
+	  .example = "{ \"mid\": \"<alg1.example.net>\", \"listen\": \"127.0.0.2:2944\" }" },
+	{ CONFIG_KEY(alg_config, calls, config_read_object), .members = calls_keys,
+	  .fallback = "{}" },
+	{ CONFIG_KEY(alg_config, media, config_read_object), .members = policy_keys,
+	  .fallback = "{}" },
+	{ CONFIG_KEY(alg_config, log_level, config_read_choice),
+	  .choices = "error, warning, info, debug", .fallback = "\"info\"" },
+	{ 0 },
+};
+
+bool alg_config_load(const char *path, struct alg_config *config, struct failure *failure)
+{
+	*config = (struct alg_config){ 0 };
+	if (!config_read_file(path, keys, config, failure))
+		return false;
+	return config->h248.transport != TRANSPORT_UDP ||
+	       !transport_address_equal(&config->ng.listen, &config->h248.listen) ||
+	       fail(failure, "%s: ng.listen and h248.listen are both %s; give each its own port",
+		    path, transport_address_text(&config->ng.listen).text);
+}

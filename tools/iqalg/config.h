@@ -1,0 +1,25 @@
+/* iqalg's configuration file, read into plain data. docs/iqalg.md describes each key. */
+#pragma once
+
+#include "gateways.h"
+#include "policy.h"
+
+struct ng_config {
+	struct transport_address listen;
+};
+
+struct calls_config {
+	uint32_t max_contexts;
+	uint32_t offer_timeout_s;
+};
+
+struct alg_config {
+	struct ng_config ng;
+	struct gateways_config h248;
+	struct calls_config calls;
+	struct policy media;
+	enum log_level log_level;
+};
+
+/* A failure names the file, the key and the mend. */
+bool alg_config_load(const char *path, struct alg_config *config, struct failure *failure);

@@ -1,0 +1,112 @@
+#include <event2/event.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "commands.h"
+
+enum {
+	EXIT_USAGE = 2
+};
+
+static const char USAGE[] =
+	"Usage: iqalg --config FILE [--check]\n"
+	"\n"
+	"An IMS-ALG: it takes rtpengine's ng protocol from a SIP proxy, and controls gateways\n"
+	"over H.248. It runs in the foreground and logs to standard error.\n"
+	"\n"
+	"  -c, --config FILE  the configuration, in JSON\n"
+	"      --check        check the file, and exit\n"
+	"  -h, --help         print this\n";
+
+static void on_stop_signal(evutil_socket_t signal_number UNUSED, short what UNUSED, void *base)
+{
+	event_base_loopbreak(base);
+}
+
+static bool serve(struct event_base *base, const struct alg_config *config, struct failure *failure)
+{
+	struct alg *alg = commands_open(base, config, failure);
+
+	if (!alg)
+		return false;
+	log_info("listening for ng on %s and for gateways on %s",
+		 transport_address_text(&config->ng.listen).text,
+		 transport_address_text(&config->h248.listen).text);
+
+	const bool stopped = event_base_dispatch(base) == 0;
+
+	commands_close(alg);
+	return stopped || fail(failure, "the event loop failed");
+}
+
+static bool serve_until_stopped(const struct alg_config *config, struct failure *failure)
+{
+	struct event_base *base = event_base_new();
+
+	if (!base)
+		return fail(failure, "cannot make an event loop");
+
+	struct event *terminate = evsignal_new(base, SIGTERM, on_stop_signal, base);
+	struct event *interrupt = evsignal_new(base, SIGINT, on_stop_signal, base);
+	const bool ready = terminate && interrupt && !event_add(terminate, NULL) &&
+			   !event_add(interrupt, NULL) && signal(SIGPIPE, SIG_IGN) != SIG_ERR;
+	const bool served =
+		ready ? serve(base, config, failure) : fail(failure, "cannot catch signals");
+
+	if (terminate)
+		event_free(terminate);
+	if (interrupt)
+		event_free(interrupt);
+	event_base_free(base);
+	return served;
+}
+
+static int run(const char *path, bool only_check)
+{
+	struct alg_config config;
+	struct failure failure;
+
+	if (alg_config_load(path, &config, &failure)) {
+		log_set_level(config.log_level);
+		if (only_check)
+			printf("%s is valid\n", path);
+		if (only_check || serve_until_stopped(&config, &failure))
+			return EXIT_SUCCESS;
+	}
+	fprintf(stderr, "iqalg: %s\n", failure.text);
+	return EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option options[] = { { "config", required_argument, NULL, 'c' },
+						 { "check", no_argument, NULL, 'k' },
+						 { "help", no_argument, NULL, 'h' },
+						 { 0 } };
+	const char *path = NULL;
+	bool only_check = false;
+
+	for (int option; (option = getopt_long(argc, argv, "c:h", options, NULL)) != -1;) {
+		switch (option) {
+		case 'c':
+			path = optarg;
+			break;
+		case 'k':
+			only_check = true;
+			break;
+		case 'h':
+			fputs(USAGE, stdout);
+			return EXIT_SUCCESS;
+		default:
+			fputs(USAGE, stderr);
+			return EXIT_USAGE;
+		}
+	}
+	if (!path || optind < argc) {
+		fputs(USAGE, stderr);
+		return EXIT_USAGE;
+	}
+	return run(path, only_check);
+}
