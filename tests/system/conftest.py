@@ -9,6 +9,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import kernel  # noqa: E402
+from harness.alg import Alg  # noqa: E402
 from harness.calls import Calls  # noqa: E402
 from harness.controller import Controller  # noqa: E402
 from harness.erlang import Erlang  # noqa: E402
@@ -120,3 +121,20 @@ def make_channel_phone(lab):
 def streams(lab, controller, gateway):
     with contextlib.ExitStack() as stack:
         yield StreamCalls(lab, controller, stack)
+
+
+@pytest.fixture
+def bare_alg(request, lab, folder):
+    """iqalg, configured but not started."""
+    with contextlib.closing(Alg(lab.gateway, folder)) as made:
+        made.configure(**marked(request, "alg"))
+        yield made
+
+
+@pytest.fixture
+def alg(bare_alg, bare_gateway):
+    """Running, with `bare_gateway` registered. Both must end with nothing left."""
+    bare_alg.start()
+    bare_alg.start_gateway(bare_gateway)
+    yield bare_alg
+    bare_alg.finish(*[bare_gateway] * bool(bare_gateway.process))
