@@ -38,23 +38,24 @@ struct flags {
 	struct ip_address received_from; /* the sender's signalling address */
 	bool has_received_from;
 	int family; /* of the receiver's side; AF_UNSPEC if unsaid */
-	bool replace_origin;
+	bool replace_origin, replace_zero_address;
 
 	enum choice symmetric;
-	bool strict_source, media_handover, sip_source_address;
+	bool strict_source, sip_source_address;
 	bool has_dscp;
 	uint8_t dscp;
 
 	/* The transport towards the receiver. */
-	enum choice secure, feedback, ice, ecn;
-	bool names_dtls; /* its protocol begins with UDP/TLS */
+	enum choice secure, feedback; /* of RTP */
+	enum choice ice, mux, ecn;
+	bool edge_security; /* for media of every kind */
+	bool names_dtls;    /* its protocol begins with UDP/TLS */
 	enum dtls_wish dtls;
 	bool sdes_off;
-	bool mux_offer, mux_demux, mux_accept, mux_reject;
+	bool mux_reject; /* also towards the sender */
 	bool generate_mid;
 
 	struct codec_list strip, mask, transcode, keep;
-	uint32_t ptime_ms;
 
 	bool emergency, has_priority;
 	uint8_t priority;

@@ -77,8 +77,8 @@ void negotiation_describe_context(const struct negotiation *negotiation,
 				  struct h248_node *action);
 
 /*
- * Adds Media, with the realm, and Signals to an Add (`in_force` is NULL) or a Modify. Events are the
- * caller's. False if the termination needs no change, so that the Modify may be left out.
+ * Adds Media, with the realm, and Signals to an Add (`in_force` is NULL) or a Modify. Events are
+ * the caller's. False if the termination needs no change, so that the Modify may be left out.
  */
 bool negotiation_describe(const struct negotiation *negotiation, const struct negotiation *in_force,
 			  enum side side, struct h248_arena *arena, struct h248_node *command);

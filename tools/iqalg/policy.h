@@ -4,7 +4,7 @@
 #include "base/config_reader.h"
 
 enum latch_policy {
-	LATCH_BEHIND_NAT, /* when the SDP's address is not the one that the SIP came from */
+	LATCH_BEHIND_NAT,
 	LATCH_ALWAYS,
 	LATCH_NEVER,
 };
@@ -16,10 +16,12 @@ enum filter_policy {
 };
 
 enum {
-	POLICY_NO_DSCP = 64
+	POLICY_NO_DSCP = 64,
+	REALM_NAME_BYTES = 64,
 };
 
 struct policy {
+	char access_realm[REALM_NAME_BYTES]; /* where SIP comes straight from phones */
 	enum latch_policy latch;
 	enum filter_policy filter;
 	uint32_t audio_dscp, video_dscp, other_dscp; /* POLICY_NO_DSCP leaves it to the realm */
