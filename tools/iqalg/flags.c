@@ -142,7 +142,6 @@ static bool read_priority(struct reading *reading, struct span value)
 	if (!span_to_number(value, 10, MAX_PRIORITY, &priority))
 		return fail(reading->failure, "priority: %.*s is not a number from 0 to %d",
 			    SPAN_ARGS(value), MAX_PRIORITY);
-	reading->flags->has_priority = true;
 	reading->flags->priority = priority;
 	return true;
 }

@@ -57,7 +57,7 @@ struct flags {
 
 	struct codec_list strip, mask, transcode, keep;
 
-	bool emergency, has_priority;
+	bool emergency;
 	uint8_t priority;
 };
 

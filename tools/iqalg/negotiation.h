@@ -71,11 +71,6 @@ void negotiation_release(struct negotiation *negotiation);
 
 struct side_needs negotiation_needs(const struct negotiation *negotiation, enum side side);
 
-/* Adds Emergency and Priority to the action, if they differ from those in force. Call it first. */
-void negotiation_describe_context(const struct negotiation *negotiation,
-				  const struct negotiation *in_force, struct h248_arena *arena,
-				  struct h248_node *action);
-
 /*
  * Adds Media, with the realm, and Signals to an Add (`in_force` is NULL) or a Modify. Events are
  * the caller's. False if the termination needs no change, so that the Modify may be left out.

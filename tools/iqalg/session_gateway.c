@@ -22,9 +22,6 @@ enum session_request session_request_state(struct session *session, const struct
 
 	struct h248_node *action = h248_add(arena, NULL, H248_CONTEXT);
 
-	/* A new context gets these from its needs. */
-	if (in_force)
-		negotiation_describe_context(state, in_force, arena, action);
 	for (size_t i = 0; i < SIDES; i++) {
 		struct h248_node *command =
 			in_force ? h248_add_value(arena, NULL, H248_MODIFY,
