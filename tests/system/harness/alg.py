@@ -133,7 +133,7 @@ class Alg:
 
     def start_gateway(self, gateway):
         """Returns once iqalg would place a call on it."""
-        said = re.compile(f"{re.escape(gateway.config['h248']['mid'])} at .* is ready")
+        said = re.compile(f"{re.escape(gateway.config['h248']['mid'])} .*is in service")
         before = len(said.findall(self.log))
         gateway.launch()
         gateway.wait_until(lambda: len(said.findall(self.log)) > before, "the registration")
