@@ -24,9 +24,8 @@ struct bell {
 struct lane {
 	struct handover to_stream, to_worker;
 	struct bell worker_bell;
-	_Atomic uint64_t lost; /* on the way to the worker */
-	uint64_t put_count;    /* into `to_stream` */
-	_Alignas(64) uint64_t taken_count;
+	_Atomic uint64_t lost;		 /* on the way to the worker */
+	uint64_t put_count, taken_count; /* of `to_stream`, each by its own thread */
 };
 
 struct ports_letter {
