@@ -36,12 +36,10 @@ static bool means_offer(const struct deletion *deletion, const struct session *s
 {
 	const struct dialog_key *key = &deletion->key;
 
-	if (offer->state == OFFER_SETTLED)
-		return false;
 	/* A via-branch that has changed since the first offer names a SIP transaction. */
 	if (key->branch && offer->branch && offer->branch != session->branch)
 		return key->branch == offer->branch;
-	if (key->branch && key->branch != session->branch)
+	if (offer->state == OFFER_SETTLED || (key->branch && key->branch != session->branch))
 		return false;
 	return deletion->for_reply || (offer->state == OFFER_OPEN && !key->to_tag.length);
 }
@@ -96,15 +94,13 @@ static bool delete_in_session(const struct deletion *deletion, struct session *s
 			      enum side from, bool singled_out)
 {
 	struct dialog *dialog = dialog_of_key(session, &deletion->key, from);
+	const bool names_all = from == SIDE_CALLER ? !deletion->key.to_tag.length
+						   : dialog && dialog == dialog_in_force(session);
 
-	if (from == SIDE_CALLER && !deletion->key.to_tag.length)
-		end_session(deletion, session);
-	else if (dialog && from == SIDE_CALLEE && dialog == dialog_in_force(session))
+	if (names_all || (!dialog && singled_out && !dialog_in_force(session)))
 		end_session(deletion, session);
 	else if (dialog)
 		end_dialog(deletion, session, dialog);
-	else if (singled_out && !dialog_in_force(session))
-		end_session(deletion, session);
 	else
 		return false;
 	return true;

@@ -13,7 +13,8 @@ enum {
 	SUITS_TURN = 1 << 1, /* an offer is due, or an answer, as the case may be */
 	SUITS_REALMS = 1 << 2,
 	SUITS_DIALOG = 1 << 3,
-	SUITS_BRANCH = 1 << 4,
+	SUITS_OPEN_OFFER = 1 << 4,
+	SUITS_BRANCH = 1 << 5,
 };
 
 static bool is_offer(const struct command *command)
@@ -28,30 +29,41 @@ static bool has_realms(const struct session *session, enum side sender, const st
 		       negotiation_needs(session->opening, other_side(sender)).realm);
 }
 
-static unsigned int rate_session(const struct command *command, const struct session *session,
-				 const struct dialog_key *key, const struct flags *flags)
+static bool is_on_branch(const struct session *session, const struct dialog *dialog,
+			 const struct dialog_key *key, enum side offerer)
 {
-	enum side offerer;
+	return key->branch && (key->branch == session->branch ||
+			       (dialog && key->branch == dialog->offers[offerer].branch));
+}
 
-	if (!dialog_key_fits(session, key, &offerer))
-		return 0;
-
+static unsigned int rate_for_offer(const struct session *session, const struct dialog_key *key,
+				   enum side offerer, const struct flags *flags)
+{
 	const struct dialog *dialog = dialog_of_key(session, key, offerer);
-	const enum side sender = is_offer(command) ? offerer : other_side(offerer);
-	const bool realms = has_realms(session, sender, flags);
-	const bool answer_due =
-		dialog ? dialog->offered || !dialog->agreed : !session->dialog_count;
-	const bool branch =
-		key->branch && (key->branch == session->branch ||
-				(dialog && key->branch == dialog->offers[offerer].branch));
+	const bool realms = has_realms(session, offerer, flags);
 
 	/* Outside a dialog, an offer on another branch or between other realms is a new session. */
-	if (is_offer(command) && !key->to_tag.length && offerer == SIDE_CALLER &&
+	if (!key->to_tag.length && offerer == SIDE_CALLER &&
 	    (key->branch != session->branch || (flags->direction[0].length && !realms)))
 		return 0;
-	return SUITS_TAGS | (answer_due != is_offer(command) ? SUITS_TURN : 0) |
+	return SUITS_TAGS | (dialog && !dialog->offered ? SUITS_TURN : 0) |
 	       (realms ? SUITS_REALMS : 0) | (dialog ? SUITS_DIALOG : 0) |
-	       (branch ? SUITS_BRANCH : 0);
+	       (is_on_branch(session, dialog, key, offerer) ? SUITS_BRANCH : 0);
+}
+
+/* On its second pass through the proxy, an answer's dialog is already known to the wrong session.
+ */
+static unsigned int rate_for_answer(const struct session *session, const struct dialog_key *key,
+				    enum side offerer, const struct flags *flags)
+{
+	const struct dialog *dialog = dialog_of_key(session, key, offerer);
+	const bool realms = has_realms(session, other_side(offerer), flags);
+	const bool unanswered = !dialog_in_force(session);
+
+	return SUITS_TAGS | (unanswered ? SUITS_TURN : 0) | (realms ? SUITS_REALMS : 0) |
+	       (dialog || (realms && unanswered && !key->branch) ? SUITS_DIALOG : 0) |
+	       (dialog && dialog->offered ? SUITS_OPEN_OFFER : 0) |
+	       (is_on_branch(session, dialog, key, offerer) ? SUITS_BRANCH : 0);
 }
 
 static struct session *choose_session(const struct command *command, const struct dialog_key *key,
@@ -61,7 +73,14 @@ static struct session *choose_session(const struct command *command, const struc
 	unsigned int best_rating = 0;
 
 	for_each_session(session, command->call) {
-		const unsigned int rating = rate_session(command, session, key, flags);
+		enum side offerer;
+
+		if (!dialog_key_fits(session, key, &offerer))
+			continue;
+
+		const unsigned int rating = is_offer(command)
+						    ? rate_for_offer(session, key, offerer, flags)
+						    : rate_for_answer(session, key, offerer, flags);
 
 		if (rating > best_rating) {
 			best = session;
@@ -79,6 +98,7 @@ static void record_offer(const struct command *command)
 	if (command->opens)
 		state_assign(&session->opening, command->state);
 	if (dialog && dialog->agreed) {
+		dialog_put_first(session, dialog);
 		state_assign(&dialog->offered, command->state);
 		dialog->offerer = command->from;
 		dialog->offers[command->from] = command->offer;
@@ -92,6 +112,7 @@ static void record_answer(const struct command *command)
 {
 	struct dialog *dialog = command->dialog;
 
+	dialog_put_first(command->session, dialog);
 	state_assign(&dialog->agreed, command->state);
 	state_assign(&dialog->offered, NULL);
 	for (enum side side = 0; side < SIDES; side++)
@@ -110,12 +131,10 @@ static bool conclude(struct command *command)
 	state_assign(&session->in_force, command->state);
 	session->ending = false;
 	session->last_signal = time(NULL);
-	if (command->dialog)
-		dialog_put_first(session, command->dialog);
-	if (is_offer(command))
-		record_offer(command);
-	else
+	if (!is_offer(command) && command->dialog)
 		record_answer(command);
+	else
+		record_offer(command);
 
 	const struct ng_reply reply = ng_reply_begin(command->request, "ok");
 
@@ -256,9 +275,11 @@ static bool start_offer(struct command *command, const struct ng_value *message,
 	command->dialog = named ?: dialog_in_force(session);
 	if (command->from == SIDE_CALLEE && !(named && named->agreed))
 		return fail(&command->failure, "the from-tag has not answered the first offer yet");
-	command->offer = (struct offer_record){ OFFER_OPEN, key->branch,
-						hash_bytes(input.sdp.data, input.sdp.length, 0) };
-	if (command->dialog)
+	/* Only an offer within a dialog can fail and leave the call standing. */
+	command->offer =
+		(struct offer_record){ command->opens ? OFFER_SETTLED : OFFER_OPEN, key->branch,
+				       hash_bytes(input.sdp.data, input.sdp.length, 0) };
+	if (!command->opens)
 		expect_failure(command);
 	input.from = command->from;
 	command->state = negotiation_offer(state_before_offer(command), &input, &command->failure);

@@ -80,6 +80,7 @@ struct sip_call {
 
 struct session_table {
 	struct hash index;
+	uint64_t seed;		      /* secret, as a caller chooses its call-id */
 	TAILQ_HEAD(, sip_call) calls; /* oldest first */
 	struct schedule alarms;
 	size_t session_count, max_sessions;

@@ -1,4 +1,5 @@
 #include <stdlib.h>
+#include <sys/random.h>
 #include <time.h>
 
 #include "session.h"
@@ -7,7 +8,8 @@ bool session_table_init(struct session_table *table, size_t max_sessions)
 {
 	*table = (struct session_table){ .max_sessions = max_sessions };
 	TAILQ_INIT(&table->calls);
-	return hash_init(&table->index, max_sessions) &&
+	return getrandom(&table->seed, sizeof(table->seed), 0) > 0 &&
+	       hash_init(&table->index, max_sessions) &&
 	       schedule_init(&table->alarms, max_sessions);
 }
 
@@ -19,7 +21,8 @@ void session_table_destroy(struct session_table *table)
 
 struct sip_call *sip_call_find(const struct session_table *table, struct span id)
 {
-	for (struct hash_entry *entry = hash_find(&table->index, hash_bytes(id.data, id.length, 0));
+	for (struct hash_entry *entry =
+		     hash_find(&table->index, hash_bytes(id.data, id.length, table->seed));
 	     entry; entry = hash_find_next(entry)) {
 		struct sip_call *call = container_of(entry, struct sip_call, entry);
 
@@ -40,7 +43,7 @@ struct sip_call *sip_call_add(struct session_table *table, struct span id)
 	TAILQ_INIT(&call->sessions);
 	STAILQ_INIT(&call->commands);
 	TAILQ_INSERT_TAIL(&table->calls, call, link);
-	hash_add(&table->index, &call->entry, hash_bytes(id.data, id.length, 0));
+	hash_add(&table->index, &call->entry, hash_bytes(id.data, id.length, table->seed));
 	return call;
 }
 
