@@ -219,7 +219,9 @@ static void add_description(struct h248_arena *arena, struct h248_node *stream,
 
 	write(now, &new);
 	write(before, &old);
-	if (!span_equal(buffer_span(&new), buffer_span(&old)))
+	/* The port of `before` is not known to `now` if it replaces an offer that failed. */
+	if (!span_equal(buffer_span(&new), buffer_span(&old)) ||
+	    (token == H248_LOCAL && now->end && !now->end->local.port))
 		h248_add_value(arena, stream, token, h248_copy(arena, buffer_span(&new)));
 	explicit_bzero(new_text, new.length);
 	explicit_bzero(old_text, old.length);
