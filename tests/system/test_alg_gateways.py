@@ -7,23 +7,20 @@ from pathlib import Path
 
 import pytest
 
-from harness.alg import Alg, NgCall, SdpPhone, wait_for_contexts
+from harness.alg import NgCall, SdpPhone, wait_for_contexts
 from harness.gateway import BPF_FILE_SYSTEM, Gateway
 from harness.media import assert_two_way
 from harness.scripted_gateway import ScriptedGateway
 from harness.wait import PATIENCE_S, wait_until
 
-PATIENT = {"timeout_ms": 1000 * int(PATIENCE_S)}
-
 
 @pytest.fixture
-def fleet_alg(lab, folder):
+def alg(bare_alg):
     """Not started. A slow machine must not make it take a gateway for silent."""
-    with contextlib.closing(Alg(lab.gateway, folder)) as alg:
-        alg.configure(h248=PATIENT)
-        yield alg
-        if alg.process:
-            alg.stop()
+    bare_alg.configure(h248={"timeout_ms": min(60000, int(1000 * PATIENCE_S))})
+    yield bare_alg
+    if bare_alg.process:
+        bare_alg.stop()
 
 
 @pytest.fixture
@@ -36,11 +33,11 @@ def scripted(erlang, lab):
 
 
 @pytest.fixture
-def start(fleet_alg, scripted):
+def start(alg, scripted):
     """Starts iqalg with these h248 keys, and registers a scripted gateway for each dictionary."""
     def started(*gateways, **keys):
-        fleet_alg.configure(h248=keys)
-        fleet_alg.start()
+        alg.configure(h248=keys)
+        alg.start()
         made = [scripted(**options) for options in gateways]
         for gateway in made:
             gateway.register()
@@ -49,8 +46,8 @@ def start(fleet_alg, scripted):
 
 
 @pytest.fixture
-def new_call(lab, fleet_alg):
-    return lambda: NgCall(fleet_alg.ng, SdpPhone(lab.access), SdpPhone(lab.core))
+def new_call(lab, alg):
+    return lambda: NgCall(alg.ng, SdpPhone(lab.access), SdpPhone(lab.core))
 
 
 @pytest.fixture
@@ -87,16 +84,16 @@ def test_the_lower_version_is_used_and_root_is_armed(start, scripted):
 @pytest.mark.parametrize("keys, listed, stranger", [
     ({}, "127.0.0.9", "198.51.100.2"),
     ({"gateways": ["198.51.100.0/30"]}, "198.51.100.2", "127.0.0.9")])
-def test_only_listed_gateways_are_answered(start, scripted, fleet_alg, keys, listed, stranger):
+def test_only_listed_gateways_are_answered(start, scripted, alg, keys, listed, stranger):
     start(**keys)
     outsider = scripted(stranger)
     outsider.send('C=-{SC=ROOT{SV{MT=RS,RE="901",V=3}}}')
     scripted(listed).register()
-    assert f"ignored H.248 from {stranger}" in fleet_alg.log
+    assert f"ignored H.248 from {stranger}" in alg.log
     assert outsider.actions == []
 
 
-def test_bad_requests_get_errors_and_cost_no_call(start, scripted, invite, fleet_alg):
+def test_bad_requests_get_errors_and_cost_no_call(start, scripted, invite, alg):
     gateway, = start({})
     call, = invite()
     assert scripted().notify("it/ito").error.code == 504
@@ -104,7 +101,7 @@ def test_bad_requests_get_errors_and_cost_no_call(start, scripted, invite, fleet
     assert gateway.request('C=-{SC=ROOT{SV{RE="901"}}}').error.code == 457
     assert not gateway.notify("chp/mgcon{reduction=many}").errors
     assert not gateway.notify("g/cause", "*", "ip/1/access/1").errors
-    wait_for_calls(fleet_alg, [call, *invite()])
+    wait_for_calls(alg, [call, *invite()])
 
 
 def test_calls_are_placed_by_realm_and_share_of_capacity(start, invite, new_call):
@@ -134,8 +131,8 @@ def test_congestion_holds_calls_back_but_not_urgent_ones(start, invite, new_call
     invite(flags=["emergency"])
     invite(priority=12)
     wait_until(lambda: len(busy.commands("addReq")) == 16, "the Adds")
-    emergency, priority = [action.actions[0]["contextRequest"] for action in busy.actions
-                           if action.context == "$"][-2:]
+    emergency, priority = [request.actions[0].get("contextRequest") for request in busy.actions
+                           if request.context == "$"][-2:]
     assert emergency["emergency"] is True and priority["priority"] == 12
 
     busy.notify("chp/mgcon{reduction=0}")
@@ -168,7 +165,7 @@ def test_a_request_that_is_itself_at_fault_is_not_repeated_elsewhere(start, new_
     assert not second.contexts
 
 
-def test_silence_moves_the_call_and_the_late_reply_is_undone(start, invite, fleet_alg):
+def test_silence_moves_the_call_and_the_late_reply_is_undone(start, invite, alg):
     slow, spare = start({"capacity": 1000}, {}, timeout_ms=500)
     slow.mute = True
     invite()
@@ -178,40 +175,39 @@ def test_silence_moves_the_call_and_the_late_reply_is_undone(start, invite, flee
     wait_until(lambda: not slow.contexts, "the Subtract")
 
 
-def test_a_delete_outlasts_the_gateway_s_silence(start, invite, fleet_alg):
+def test_a_delete_outlasts_the_gateway_s_silence(start, invite, alg):
     gateway, = start({}, timeout_ms=300)
     deleted, kept = invite(2)
     gateway.deaf = True
-    fleet_alg.wait_until(lambda: "does not answer" in fleet_alg.log, "the silence")
+    alg.wait_until(lambda: "does not answer" in alg.log, "the silence")
     deleted.delete()
     gateway.deaf = False
     wait_until(lambda: len(gateway.contexts) == 1, "the Subtract")
-    assert fleet_alg.ng.calls() == [kept.id]
+    assert alg.ng.calls() == [kept.id]
 
 
 @pytest.mark.parametrize("method, reason, lists", [
     ("RS", 900, True), ("RS", 902, True), ("DC", 900, True), ("RS", 902, False)])
-def test_a_warm_gateway_keeps_the_calls_that_an_audit_finds(start, invite, fleet_alg, method,
-                                                            reason, lists):
+def test_a_warm_gateway_keeps_what_an_audit_finds(start, invite, alg, method, reason, lists):
     gateway, = start({})
     _, kept = invite(2)
     del gateway.contexts[min(gateway.contexts)]
     gateway.lists_contexts = lists
     gateway.register(method, reason)
-    wait_for_calls(fleet_alg, [kept])
+    wait_for_calls(alg, [kept])
     kept.answer()
 
 
 @pytest.mark.parametrize("method, reason", [("RS", 901), ("FO", 905)])
-def test_a_cold_or_forced_gateway_loses_its_own_calls(start, invite, fleet_alg, method, reason):
+def test_a_cold_or_forced_gateway_loses_its_own_calls(start, invite, alg, method, reason):
     first, _ = start({}, {})
     _, kept = invite(2)
     first.service_change(method, reason)
-    wait_for_calls(fleet_alg, [kept])
+    wait_for_calls(alg, [kept])
     assert not first.commands("subtractReq")
 
 
-def test_terminations_out_of_service(start, invite, new_call, fleet_alg):
+def test_terminations_out_of_service(start, invite, new_call, alg):
     gateway, = start({"realms": ["access", "core", "ims"]})
     _, _, kept = invite(3)
     invite(direction=("ims", "core"))
@@ -219,20 +215,20 @@ def test_terminations_out_of_service(start, invite, new_call, fleet_alg):
     gateway.service_change("FO", 904, context=one, termination=first)
     gateway.notify("g/cause{Generalcause=FT}", two, second)
     gateway.service_change("FO", 906, context="*", termination="ip/*/ims/*")
-    wait_for_calls(fleet_alg, [kept])
+    wait_for_calls(alg, [kept])
     wait_until(lambda: len(gateway.contexts) == 1, "the Subtracts")
 
     gateway.service_change("GR", 905, context="*", termination="ip/*/access/*")
     assert "realms" in refusal(new_call())
     gateway.service_change("RS", 900, context="*", termination="ip/*/access/*")
-    wait_for_calls(fleet_alg, [kept, *invite()])
+    wait_for_calls(alg, [kept, *invite()])
 
 
-def test_the_periodic_audit_finds_what_either_side_has_forgotten(start, invite, fleet_alg):
+def test_the_periodic_audit_finds_what_either_side_has_forgotten(start, invite, alg):
     gateway, = start({}, heartbeat_s=1)
     invite()
     gateway.contexts = {77: ["ip/1/core/78"]}
-    wait_for_calls(fleet_alg, [])
+    wait_for_calls(alg, [])
     armed, = wait_until(lambda: [command for command in gateway.commands("modReq")
                                  if command.context_id == 77], "the orphan's events")
     assert set(armed.events) == {"g/cause", "hangterm/thb", "adid/ipstop"}
@@ -253,12 +249,11 @@ def second_gateway(lab, folder):
         yield gateway
 
 
-def test_a_gateway_is_drained_under_load_and_no_call_fails(fleet_alg, bare_gateway, second_gateway,
-                                                           new_call):
+def test_draining_under_load_fails_no_call(alg, bare_gateway, second_gateway, new_call):
     drained, other = bare_gateway, second_gateway
-    fleet_alg.start()
-    fleet_alg.start_gateway(drained)
-    fleet_alg.start_gateway(other)
+    alg.start()
+    alg.start_gateway(drained)
+    alg.start_gateway(other)
     running = [new_call().connect() for _ in range(12)]
     assert drained.status()["contexts"] == other.status()["contexts"] == 6
 
@@ -282,7 +277,7 @@ def test_a_gateway_is_drained_under_load_and_no_call_fails(fleet_alg, bare_gatew
 
     under_load("restore")
     wait_until(lambda: replace_oldest_call() or drained.status()["contexts"], "calls to return")
-    fleet_alg.finish(drained, other)
+    alg.finish(drained, other)
 
 
 def keep_talking(call, condition, what):
@@ -299,50 +294,68 @@ def hold(call):
     return call
 
 
-def test_a_dead_call_is_released_long_before_a_held_one(fleet_alg, bare_gateway, new_call):
-    fleet_alg.configure(h248={"media_timeout_s": 2, "hold_timeout_s": 4})
-    fleet_alg.start()
-    fleet_alg.start_gateway(bare_gateway)
+def test_a_dead_call_and_a_held_one_have_their_own_timeouts(alg, bare_gateway, new_call):
+    alg.configure(h248={"media_timeout_s": 2, "hold_timeout_s": 4})
+    alg.start()
+    alg.start_gateway(bare_gateway)
     held, dead, live = hold(new_call().connect()), new_call().connect(), new_call().connect()
-    keep_talking(live, lambda: fleet_alg.ng.calls() == [live.id], "the quiet calls to end")
+    keep_talking(live, lambda: alg.ng.calls() == [live.id], "the quiet calls to end")
     for call, reason in (dead, "its media has stopped"), (held, "held or unanswered"):
-        assert any(call.id in line and reason in line for line in fleet_alg.log.splitlines())
+        assert any(call.id in line and reason in line for line in alg.log.splitlines())
     wait_for_contexts(bare_gateway, 1)
-    fleet_alg.finish(bare_gateway)
+    alg.finish(bare_gateway)
 
 
-@pytest.mark.parametrize("state", ["kept", "broken"])
-def test_a_restart_neither_cuts_calls_nor_strands_them(fleet_alg, bare_gateway, new_call, state):
-    gateway = bare_gateway
-    fleet_alg.configure(h248={"media_timeout_s": 2})
-    fleet_alg.start()
-    fleet_alg.start_gateway(gateway)
-    state_file = Path(fleet_alg.config["h248"]["state_file"])
+def kill_with_two_calls(alg, gateway, new_call):
+    """Returns one of the calls, and the state file."""
+    alg.start()
+    alg.start_gateway(gateway)
+    state_file = Path(alg.config["h248"]["state_file"])
     wait_until(state_file.exists, "the state file")
     new_call().connect()
     live = new_call().connect()
-    fleet_alg.kill()
-    if state == "broken":
-        state_file.write_text('{"version": 1, "gatew')
+    alg.kill()
+    return live, state_file
 
-    fleet_alg.start()
-    keep_talking(live, lambda: fleet_alg.log.count("is in service") == 2, "the gateway")
-    assert fleet_alg.log.count("registers") == (1 if state == "kept" else 2)
+
+def test_a_restart_neither_cuts_calls_nor_strands_them(alg, bare_gateway, new_call):
+    alg.configure(h248={"media_timeout_s": 2})
+    live, _ = kill_with_two_calls(alg, bare_gateway, new_call)
+    alg.start()
     new_call().connect().delete()
-    keep_talking(live, lambda: gateway.status()["contexts"] == 1, "the dead orphan to go")
+    keep_talking(live, lambda: bare_gateway.status()["contexts"] == 1, "the dead orphan to go")
     assert_two_way(live.caller.flow, live.callee.flow)
-    fleet_alg.finish(gateway)
+    alg.finish(bare_gateway)
+
+
+def test_without_a_sound_state_file_the_gateway_registers_again(alg, bare_gateway, new_call):
+    live, state_file = kill_with_two_calls(alg, bare_gateway, new_call)
+    state_file.write_text('{"version": 1, "gatew')
+    alg.start()
+    keep_talking(live, lambda: alg.log.count("is in service") == 2, "the gateway")
+    assert "is not a state file" in alg.log and "registers, with reason 900" in alg.log
+    new_call().connect()
+    assert bare_gateway.status()["contexts"] == 3
+
+
+def test_a_remembered_gateway_is_told_of_a_warm_boot(alg, start, invite):
+    gateway, = start({})
+    alg.stop()
+    alg.start()
+    invite()
+    assert gateway.commands("serviceChangeReq")[0].services["serviceChangeReason"] == [
+        "902 Warm Boot"]
 
 
 @pytest.mark.vm("SCTP")
-def test_a_gateway_on_sctp_comes_back_after_a_restart(fleet_alg, bare_gateway, new_call):
+def test_a_gateway_on_sctp_comes_back_after_a_restart(alg, bare_gateway, new_call):
     bare_gateway.configure(h248={"transport": "sctp"})
-    fleet_alg.configure(h248={"transport": "sctp", "media_timeout_s": 2})
-    fleet_alg.start()
-    fleet_alg.start_gateway(bare_gateway)
+    alg.configure(h248={"transport": "sctp"})
+    alg.start()
+    alg.start_gateway(bare_gateway)
     live = new_call().connect()
-    fleet_alg.stop()
-    fleet_alg.start()
-    keep_talking(live, lambda: fleet_alg.log.count("is in service") == 2, "the gateway")
+    alg.stop()
+    alg.start()
+    keep_talking(live, lambda: alg.log.count("is in service") == 2, "the gateway")
     new_call().connect()
-    fleet_alg.finish(bare_gateway)
+    assert bare_gateway.status()["contexts"] == 2

@@ -1,5 +1,6 @@
 #include "base/clock.h"
 #include "gateways_parts.h"
+#include "h248/errors.h"
 
 enum {
 	REFUSAL_MS = 1000,	/* for which a gateway that lacked resources comes last */
@@ -67,14 +68,15 @@ static void explain(enum verdict verdict, const struct placement *placement,
 	if (placement->tried)
 		*failure = placement->refusal;
 	else if (verdict == CONGESTED)
-		failure_set(failure, 0, "every gateway that could take the call is congested");
+		failure_set(failure, H248_ERROR_NO_RESOURCES,
+			    "every gateway that could take the call is congested");
 	else if (verdict == LACKS_REALM)
 		failure_set(failure, 0, "no gateway in service has the realms '%s' and '%s'",
 			    first[0] ? first : "(default)", second[0] ? second : "(default)");
 	else if (verdict == OUT_OF_SERVICE)
-		failure_set(failure, 0, "every gateway is out of service");
+		failure_set(failure, H248_ERROR_NO_RESOURCES, "every gateway is out of service");
 	else
-		failure_set(failure, 0, "no gateway is registered");
+		failure_set(failure, H248_ERROR_NO_RESOURCES, "no gateway is registered");
 }
 
 struct gateway *placement_choose(struct gateways *gateways, const struct placement *placement,
