@@ -215,6 +215,33 @@ def test_an_offer_that_the_gateway_refuses_leaves_nothing_behind(lab, alg, bare_
     wait_until(lambda: bare_gateway.holdings() == holdings, "the refused call to be released")
 
 
+@pytest.mark.alg(h248={"timeout_ms": 300})
+def test_an_offer_that_a_silent_gateway_takes_too_late_is_undone(lab, alg, bare_gateway, make_call):
+    call = make_call().connect()
+    with bare_gateway.frozen():
+        alg.ng.error("offer", call_id=call.id, from_tag=call.caller.tag, to_tag=call.callee.tag,
+                     sdp=moved(call.caller, lab.access).sdp(VIDEO))
+    alg.ng.ok("query", call_id=call.id)  # which waits behind the rollback
+    assert_talking(call.caller, call.callee)
+    assert bare_gateway.pairs_in_use() == {"access": 1, "core": 1}
+
+
+@pytest.mark.alg(h248={"timeout_ms": 300})
+def test_an_offer_whose_rollback_was_lost_too_can_be_made_again(lab, alg, make_call):
+    call = make_call().connect()
+    caller = moved(call.caller, lab.access)
+    cut = "pref 1 to 127.0.0.1 ipproto udp dport 2944 blackhole"
+    lab.gateway.ip("rule add pref 2 table local", "rule del pref 0", f"rule add {cut}")
+    keys = {"call_id": call.id, "from_tag": caller.tag, "to_tag": call.callee.tag,
+            "sdp": caller.sdp()}
+    alg.ng.error("offer", **keys)
+    alg.wait_until(lambda: "cannot put the earlier media back" in alg.log, "the rollback to fail")
+    lab.gateway.ip(f"rule del {cut}")
+    wait_until(lambda: alg.ng.ask("offer", **keys)["result"] == "ok", "the gateway to be back")
+    call.answer(call.callee, caller)
+    assert_talking(caller, call.callee)
+
+
 @pytest.mark.alg(calls={"offer_timeout_s": 1})
 def test_an_unanswered_offer_ends_a_new_call_but_not_a_running_one(lab, alg, bare_gateway,
                                                                    make_call):

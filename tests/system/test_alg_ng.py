@@ -69,6 +69,7 @@ def test_a_call_runs_in_json(alg, call):
     call.delete(encode=in_json)
 
 
+@pytest.mark.alg(h248={"timeout_ms": 10000})
 def test_a_repeated_datagram_runs_once_and_commands_keep_their_order(alg, bare_gateway, call):
     ng = alg.ng
     offer = ng.datagram("offer", **offer_of(call))
@@ -84,6 +85,17 @@ def test_a_repeated_datagram_runs_once_and_commands_keep_their_order(alg, bare_g
     assert [ng.exchange(datagram) for datagram in (offer, answer, delete)] == replies
     assert ng.calls() == []
     wait_for_contexts(bare_gateway, 0)
+
+
+@pytest.mark.alg(h248={"timeout_ms": 10000})
+def test_a_call_has_a_bounded_queue(alg, bare_gateway, call):
+    call.connect()
+    queries = [alg.ng.datagram("query", call_id=call.id) for _ in range(64)]
+    with bare_gateway.frozen():
+        for query in queries:
+            alg.ng.send(query)
+        assert "64 commands" in alg.ng.error("query", call_id=call.id)
+    assert all(alg.ng.receive(query)["result"] == "ok" for query in queries)
 
 
 def test_bad_input_gets_its_reason_and_costs_no_call(alg, bare_gateway, call):

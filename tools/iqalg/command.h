@@ -59,6 +59,9 @@ extern const struct verb verb_offer, verb_answer, verb_delete, verb_query;
 
 void command_reply(struct command *command, struct ng_reply reply);
 
+/* Sets the session's alarm for the time that an offer may stay open. */
+void command_await_answer(const struct alg *alg, struct session *session);
+
 /* Needs no call, and replies at once. */
 void command_list(const struct alg *alg, struct ng_request *request);
 

@@ -4,7 +4,6 @@
  */
 #include <time.h>
 
-#include "base/clock.h"
 #include "command.h"
 
 /* How well a session suits a command whose tags fit it. Each outweighs all before it. */
@@ -103,9 +102,7 @@ static void record_offer(const struct command *command)
 		dialog->offerer = command->from;
 		dialog->offers[command->from] = command->offer;
 	}
-	session_set_alarm(session,
-			  clock_now_ms() +
-				  UINT64_C(1000) * command->alg->config->calls.offer_timeout_s);
+	command_await_answer(command->alg, session);
 }
 
 static void record_answer(const struct command *command)
@@ -168,6 +165,10 @@ static bool resume(struct command *command, const struct h248_node *reply)
 
 static bool send_state(struct command *command)
 {
+	if (command->session->in_doubt)
+		return fail(&command->failure,
+			    "the gateway has yet to confirm the call's last change");
+
 	const enum session_request outcome =
 		session_request_state(command->session, command->state, command->from,
 				      &command->alg->arena, &command->failure);

@@ -25,6 +25,12 @@ bool command_lists(const struct ng_value *message, const char *key, const char *
 	return false;
 }
 
+void command_await_answer(const struct alg *alg, struct session *session)
+{
+	session_set_alarm(session,
+			  clock_now_ms() + UINT64_C(1000) * alg->config->calls.offer_timeout_s);
+}
+
 void command_reply(struct command *command, struct ng_reply reply)
 {
 	ng_reply_send(command->request, reply);
@@ -84,7 +90,8 @@ static void start_command(struct command *command)
 	}
 }
 
-/* If it failed the call goes on, and the next change is sent as a difference from the last. */
+/* If it failed the call goes on. After silence nobody knows what is in force, so it is tried again.
+ */
 static void end_restoring(struct session *session, const struct failure *failure)
 {
 	if (failure)
@@ -93,6 +100,9 @@ static void end_restoring(struct session *session, const struct failure *failure
 	else
 		state_assign(&session->in_force, session->wanted);
 	state_assign(&session->wanted, NULL);
+	session->in_doubt = failure && !failure->code;
+	if (session->in_doubt && !session->ending)
+		session_set_alarm(session, clock_now_ms() + TICK_MS);
 }
 
 static void start_restoring(struct session *session)
@@ -164,6 +174,12 @@ static void ring_alarm(struct session *session)
 {
 	if (session->ending) {
 		session_end(session);
+		return;
+	}
+	if (session->in_doubt) {
+		dialog_restore(session);
+		session->in_doubt = session->wanted;
+		command_await_answer(alg_of(session->call), session);
 		return;
 	}
 	if (!dialog_in_force(session)) {

@@ -60,6 +60,7 @@ struct session {
 	char terminations[SIDES][SESSION_TERMINATION_SIZE];
 	struct schedule_entry alarm; /* for an answer, or if `ending`, for the end */
 	bool ending;
+	bool in_doubt; /* whether the gateway has `in_force`; the alarm is then for another try */
 	time_t created, last_signal;
 };
 
