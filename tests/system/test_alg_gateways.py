@@ -306,6 +306,15 @@ def test_a_dead_call_and_a_held_one_have_their_own_timeouts(alg, bare_gateway, n
     alg.finish(bare_gateway)
 
 
+def test_a_heartbeat_alone_finds_a_dead_call(alg, bare_gateway, new_call):
+    alg.configure(h248={"heartbeat_s": 1, "hold_timeout_s": 1})
+    alg.start()
+    alg.start_gateway(bare_gateway)
+    new_call().invite()
+    wait_for_calls(alg, [])
+    alg.finish(bare_gateway)
+
+
 def kill_with_two_calls(alg, gateway, new_call):
     """Returns one of the calls, and the state file."""
     alg.start()
