@@ -89,7 +89,7 @@ def test_a_phone_behind_nat_is_latched_to_and_a_stranger_is_not(lab, bare_gatewa
     call.invite(sdp=private_sdp(4000), received_from=["IP4", public])
     call.answer(received_from=["IP4", lab.core.address(4, STRANGER)])
     assert_dropped(bare_gateway, caller.flow.through(lab.access.socket(4, STRANGER)), callee.flow,
-                   "source_filter")
+                   "source_filtered")
     assert_two_way(caller.flow, callee.flow)
 
     caller.socket = lab.access.socket(4)
@@ -105,8 +105,8 @@ def test_policy_and_flags_mark_filter_and_police(lab, bare_gateway, call):
     call.answer(sdp=described(callee, "audio {} RTP/AVP 8", "b=AS:8"))
     assert relay(caller.flow, callee.flow).tos == 46 << 2
     assert_dropped(bare_gateway, caller.flow.through(lab.access.socket(4)), callee.flow,
-                   "source_filter")
-    with bare_gateway.dropping(policer=1):
+                   "source_filtered")
+    with bare_gateway.dropping(policed=1):
         caller.flow.send(rtp_packet(1472))
     for _ in range(3):
         relay(callee.flow, caller.flow, rtp_packet(1472))
@@ -268,11 +268,11 @@ def test_bfcp_reaches_an_offerer_that_listens(lab, call, protocol):
 
 
 @pytest.fixture
-def browser(lab):
+def make_browser(lab):
     move_phone(lab, PHONE)
-    with contextlib.closing(EventLoop(lab.access.far)) as loop:
-        with contextlib.closing(AiortcPhone(loop)) as phone:
-            yield phone
+    with contextlib.ExitStack() as stack:
+        loop = stack.enter_context(contextlib.closing(EventLoop(lab.access.far)))
+        yield lambda: stack.enter_context(contextlib.closing(AiortcPhone(loop)))
 
 
 class Echo:
@@ -286,14 +286,16 @@ class Echo:
                          f"a=rtcp:{self.rtcp.endpoint.port}", port=self.rtp.endpoint.port)
 
 
-def test_aiortc_calls_a_g711_phone_through_a_transcoder(lab, browser, call):
-    echo = Echo(lab)
+@pytest.mark.parametrize("role", ["active", "passive"])
+def test_aiortc_calls_a_g711_phone_through_a_transcoder(lab, make_browser, call, role):
+    browser, echo = make_browser(), Echo(lab)
     offer = call.invite(sdp=browser.offer(),
                         rtpp_flags="RTP/AVP ICE=remove rtcp-mux-demux codec-mask-all "
                         "codec-strip-PCMA codec-strip-PCMU codec-strip-G722 transcode=PCMA")
     assert media_lines(offer) == ["audio RTP/AVP 8"]
     assert not re.search("ice-|candidate|fingerprint|BUNDLE|rtcp-mux|setup", offer)
-    answer = call.answer(sdp=echo.sdp(call.callee, 8))
+    answer = call.answer(sdp=echo.sdp(call.callee, 8), DTLS=role)
+    assert values(answer, "setup") == [role]
     assert "opus/48000/2" in answer and values(answer, "mid") == ["0"]
     with contextlib.closing(Mirror(echo)):
         browser.accept(answer)
@@ -302,8 +304,8 @@ def test_aiortc_calls_a_g711_phone_through_a_transcoder(lab, browser, call):
 
 @pytest.mark.parametrize("mode", [pytest.param(mode, marks=pytest.mark.config(ice={"mode": mode}))
                                   for mode in ("lite", "full")])
-def test_a_plain_phone_calls_aiortc(lab, browser, call, mode):
-    echo = Echo(lab)
+def test_a_plain_phone_calls_aiortc(lab, make_browser, call, mode):
+    browser, echo = make_browser(), Echo(lab)
     offer = call.invite(sdp=echo.sdp(call.callee, 111, "a=rtpmap:111 opus/48000/2"),
                         direction=["core", "access"], transport_protocol="UDP/TLS/RTP/SAVPF",
                         ICE="force")
@@ -312,3 +314,13 @@ def test_a_plain_phone_calls_aiortc(lab, browser, call, mode):
         answer = call.answer(sdp=browser.answer(offer))
         assert media_lines(answer) == ["audio RTP/AVP 111"] and not values(answer, "mid")
         browser.assert_hears()
+
+
+def test_dtls_runs_from_end_to_end_between_two_webrtc_phones(make_browser, call):
+    caller, callee = make_browser(), make_browser()
+    own = caller.offer()
+    offer = call.invite(sdp=own, direction=["access", "access"])
+    assert values(offer, "fingerprint") == values(own, "fingerprint")
+    caller.accept(call.answer(sdp=callee.answer(offer)))
+    caller.assert_hears()
+    callee.assert_hears()

@@ -187,7 +187,7 @@ static void bring_in(const struct step *step, struct list *list, struct sdp_form
 	raise_bandwidth(step, &format);
 }
 
-/* A proxy's flags cannot hold = or a space, so -- stands for the first. */
+/* A proxy would cut a flag at =, so -- stands for that. */
 static void write_given_parameters(struct span fields, struct buffer *out)
 {
 	for (int i = 0; i < FMTP_FIELD; i++)

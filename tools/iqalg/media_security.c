@@ -73,23 +73,33 @@ static enum keying receiver_keying(const struct step *step, const struct protoco
 	return protocol->feedback && flags->ice == CHOICE_YES ? KEYING_CERTIFICATE : KEYING_SDES;
 }
 
-/* The end of a stream whose two sides differ, if a new m= line of this kind should be like it. */
-static const struct end *find_precedent(const struct step *step, enum carriage carriage)
+struct precedent security_precedent(const struct stream *stream, enum side side)
+{
+	const struct end *end = &stream->ends[side];
+
+	if (!stream_is_keyed(stream) && end->protocol == stream->ends[other_side(side)].protocol)
+		return (struct precedent){ 0 };
+	return (struct precedent){ end->protocol, end->security.keying };
+}
+
+/* Within a dialog, an offer without flags is converted as earlier media of its kind was. */
+static struct precedent find_precedent(const struct step *step, enum carriage carriage)
 {
 	const struct negotiation *negotiation = step->negotiation;
+	const enum side receiver = other_side(step->sender);
 
-	for (size_t n = 0; !negotiation->may_fork && n < negotiation->stream_count; n++) {
+	if (negotiation->may_fork)
+		return (struct precedent){ 0 };
+	for (size_t n = 0; n < negotiation->stream_count; n++) {
 		const struct stream *stream =
 			&negotiation->streams[(step->index + n) % negotiation->stream_count];
-		const struct end *to = &stream->ends[other_side(step->sender)];
+		const struct protocol *protocol = stream->ends[receiver].protocol;
 
-		if (to->protocol && to->protocol->carriage == carriage)
-			return stream_is_keyed(stream) ||
-					       to->protocol != stream->ends[step->sender].protocol
-				       ? to
-				       : NULL;
+		if (protocol && protocol->carriage == carriage)
+			return security_precedent(stream, receiver);
 	}
-	return NULL;
+	return carriage == CARRIES_RTP ? negotiation->parties[receiver].rtp
+				       : (struct precedent){ 0 };
 }
 
 bool security_plan(const struct step *step, struct plan *plan)
@@ -101,32 +111,30 @@ bool security_plan(const struct step *step, struct plan *plan)
 		return false;
 	*plan = (struct plan){ .protocols = { offered, offered } };
 	if (offered->carriage == CARRIES_CHANNELS)
-		return !flags->secure && !find_precedent(step, CARRIES_RTP);
+		return !flags->secure && !find_precedent(step, CARRIES_RTP).protocol;
 	if (offered->carriage == CARRIES_DATAGRAMS)
 		return true;
 
-	const struct end *precedent = find_precedent(step, offered->carriage);
+	const struct precedent precedent = find_precedent(step, offered->carriage);
 	const bool requested = span_is(section_value(step->sdp, "3ge2ae"), "requested");
 	const bool named = offered->carriage == CARRIES_RTP && flags->secure;
 	const bool transcodes = span_is(step->sdp->media, "audio") && flags->transcode.count;
-	struct protocol wanted = precedent ? *precedent->protocol : *offered;
+	struct protocol wanted = precedent.protocol ? *precedent.protocol : *offered;
 
-	if (!precedent && !requested && !named && !transcodes && !flags->edge_security)
+	if (!precedent.protocol && !requested && !named && !transcodes && !flags->edge_security)
 		return true;
 	if (named) {
 		wanted.secure = flags->secure == CHOICE_YES;
 		wanted.feedback = flags->feedback == CHOICE_YES;
 		wanted.names_dtls = flags->names_dtls;
-	} else if (requested && !precedent) {
+	} else if (requested && !precedent.protocol) {
 		wanted.secure = false;
 	}
 	wanted.secure |= flags->edge_security;
 	plan->protocols[1] = onward = protocol_like(wanted);
 	plan->keyings[0] = sender_keying(step, offered);
-	plan->keyings[1] = precedent && precedent->protocol == onward && !named
-				   ? precedent->security.keying
-				   : KEYING_NONE;
-	plan->keyings[1] = plan->keyings[1] ?: receiver_keying(step, onward);
+	plan->keyings[1] = precedent.protocol == onward && !named ? precedent.keying
+								  : receiver_keying(step, onward);
 	return true;
 }
 

@@ -149,9 +149,10 @@ static void offer_roles(const struct step *step)
 
 	if (has_role(from) && (theirs != ROLE_ACTPASS || from->role != ROLE_ACTIVE))
 		from->role = theirs == ROLE_PASSIVE ? ROLE_ACTIVE : ROLE_PASSIVE;
+	from->role_is_open = theirs == ROLE_ACTPASS && !step->stream->agreed;
 	if (has_role(to) && !step->stream->agreed)
 		to->role = ROLE_ACTPASS;
-	from->ice.checks &= from->ice.option.in_use;
+
 	from->connects &= from->role == ROLE_ACTIVE;
 }
 
@@ -166,14 +167,19 @@ static void take_path(const struct step *step)
 		section_copy(step->sdp, "path", 1, step->peer_lines);
 }
 
-bool transport_offer(const struct step *step)
+void transport_offer(const struct step *step)
 {
 	if (!protocol_is_tcp(step->from->protocol))
 		offer_datagrams(step);
 	offer_roles(step);
 	take_path(step);
 	step->stream->edits.names_setup = has_role(step->to);
-	return true;
+}
+
+/* Whether an end is to connect if it is active, and not otherwise. */
+static bool is_served(const struct end *end, const struct end *other)
+{
+	return (end->role == ROLE_ACTIVE) == (end->connects || other->links);
 }
 
 /* TS 23.334 5.11.2.2.1: the answerer is connected to once the offerer has connected, if it does. */
@@ -184,7 +190,12 @@ static void answer_roles(const struct step *step)
 
 	if (has_role(from))
 		from->role = theirs == ROLE_ACTIVE ? ROLE_PASSIVE : ROLE_ACTIVE;
-	if (!protocol_is_tcp(from->protocol) || step->stream->agreed)
+	if (!protocol_is_tcp(from->protocol)) {
+		if (has_role(to) && to->role_is_open && step->flags->dtls == DTLS_ACTIVE)
+			to->role = ROLE_ACTIVE;
+		return;
+	}
+	if (is_served(from, to) && is_served(to, from))
 		return;
 	to->connects = to->role == ROLE_ACTIVE;
 	to->links = from->role == ROLE_ACTIVE && !to->connects;
@@ -192,7 +203,7 @@ static void answer_roles(const struct step *step)
 	from->links = false;
 }
 
-bool transport_answer(const struct step *step)
+void transport_answer(const struct step *step)
 {
 	const struct flags *flags = step->flags;
 	struct end *from = step->from, *to = step->to;
@@ -211,5 +222,4 @@ bool transport_answer(const struct step *step)
 	answer_roles(step);
 	take_path(step);
 	step->stream->edits.names_setup = has_role(to);
-	return true;
 }

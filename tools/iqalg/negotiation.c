@@ -224,9 +224,13 @@ static bool take_offered(const struct step *step)
 	shape_end(step->from, plan.protocols[0], plan.keyings[0]);
 	shape_end(step->to, plan.protocols[1], plan.keyings[1]);
 	stream->agreed &= step->to->remote.port != 0;
-	if (!security_offer(step) || !transport_offer(step) || !codecs_offer(step))
+	if (!security_offer(step) || !codecs_offer(step))
 		return false;
+	transport_offer(step);
 	ecn_offer(step);
+	/* A filter has nothing to go by until the answer. */
+	if (!step->to->remote.port && step->negotiation->policy->filter != FILTER_LATCHED)
+		step->to->receives = false;
 	return take_peer(step);
 }
 
@@ -256,11 +260,19 @@ static bool take_answered(const struct step *step)
 	if (!span_is(step->sdp->media, stream->media))
 		return fail(step->failure, "%s was offered, and %.*s is answered", stream->media,
 			    SPAN_ARGS(step->sdp->media));
-	if (!security_answer(step) || !transport_answer(step) || !codecs_answer(step) ||
-	    !ecn_answer(step))
+	if (!security_answer(step) || !codecs_answer(step) || !ecn_answer(step))
 		return false;
+	transport_answer(step);
 	stream->agreed = true;
 	return take_peer(step);
+}
+
+static void note_precedents(struct negotiation *next, const struct stream *stream)
+{
+	for (enum side side = 0; stream->agreed && side < SIDES; side++) {
+		if (stream->ends[side].protocol->carriage == CARRIES_RTP)
+			next->parties[side].rtp = security_precedent(stream, side);
+	}
 }
 
 static bool take_sections(struct negotiation *next, const struct negotiation_input *input,
@@ -297,6 +309,7 @@ static bool take_sections(struct negotiation *next, const struct negotiation_inp
 		explicit_bzero(peer_text, peer_lines.length);
 		if (!taken)
 			return fail(failure, "SDP, m= section %zu: %s", i + 1, reason.text);
+		note_precedents(next, stream);
 	}
 	return text_set(&next->sdp, input->sdp, failure);
 }

@@ -97,6 +97,7 @@ struct end {
 	struct option mux, ecn;
 	enum ecn_part ecn_part;
 	enum setup_role role;
+	bool role_is_open;    /* the peer offered actpass, and has no answer yet */
 	bool connects, links; /* TCP: at once; when this end is connected to, the other */
 	struct end_security security;
 	struct end_ice ice;
@@ -131,12 +132,19 @@ struct stream {
 	struct edits edits;
 };
 
+/* How the gateway speaks to a side. The protocol is NULL if it just passes on the other side's. */
+struct precedent {
+	const struct protocol *protocol;
+	enum keying keying;
+};
+
 struct party {
 	char realm[REALM_NAME_BYTES];
 	int family;
 	struct ip_address signalling;
 	bool has_signalling, uses_signalling, strict_source;
 	enum choice symmetric;
+	struct precedent rtp; /* outlasts its stream, as through a fax */
 };
 
 struct negotiation {
@@ -190,8 +198,8 @@ struct text *text_hold(struct text *text);
 void text_clear(struct text **text);
 
 /* media_transport.c: ICE, rtcp-mux, mid, and who connects to whom. */
-bool transport_offer(const struct step *step);
-bool transport_answer(const struct step *step);
+void transport_offer(const struct step *step);
+void transport_answer(const struct step *step);
 bool transport_take_mid(const struct step *step);
 const char *transport_role_name(enum setup_role role);
 void transport_random_token(char *token, size_t size);
@@ -204,6 +212,7 @@ struct plan {
 
 /* False if the m= line cannot be carried. */
 bool security_plan(const struct step *step, struct plan *plan);
+struct precedent security_precedent(const struct stream *stream, enum side side);
 bool security_offer(const struct step *step);
 bool security_answer(const struct step *step);
 void security_write_key(const struct sdes_key *key, struct buffer *out);

@@ -3,11 +3,12 @@
 
 /* These speak of the path to the sender, which ends at the gateway. */
 static const char *const PATH_ATTRIBUTES[] = { "rtcp",	      "rtcp-mux", "rtcp-mux-only",
-					       "bundle-only", "altc",	  NULL };
-static const char *const KEY_ATTRIBUTES[] = { "crypto",	   "fingerprint", "setup",
-					      "tls-id",	   "dtls-id",	  "key-mgmt",
-					      "zrtp-hash", "3ge2ae",	  NULL };
+					       "bundle-only", "altc",	  "3ge2ae",
+					       NULL };
+static const char *const KEY_ATTRIBUTES[] = { "crypto",	 "fingerprint", "setup",     "tls-id",
+					      "dtls-id", "key-mgmt",	"zrtp-hash", NULL };
 static const char *const CAPABILITY_ATTRIBUTES[] = { "tcap", "acap", "pcfg", "acfg", NULL };
+static const char *const DIRECTIONS[] = { "sendrecv", "sendonly", "recvonly", "inactive", NULL };
 static const char *const FORMAT_ATTRIBUTES[] = { "rtpmap", "fmtp", "rtcp-fb", "imageattr", NULL };
 
 struct rewriting {
@@ -16,12 +17,13 @@ struct rewriting {
 	struct sections sections;
 	struct ip_address address; /* for the session's c= */
 	bool session_has_address;
+	struct span session_direction;
 	bool moves_keys; /* from the session to the sections that pass them on */
 	struct buffer *out;
 	/* The section in hand. */
 	const struct stream *stream;
 	const struct end *to, *from;
-	bool has_mid, has_ecn;
+	bool has_mid, has_ecn, has_direction;
 };
 
 static bool is_attribute(const struct line *line, const char *name)
@@ -109,6 +111,8 @@ static void write_session(struct rewriting *rewriting)
 	}
 	for (struct span rest = rewriting->sections.session; line_next(&rest, &line);) {
 		rewriting->session_has_address |= line.type == 'c';
+		if (line_is_among(&line, DIRECTIONS))
+			rewriting->session_direction = line.text;
 		if (line.type == 'c')
 			write_connection(out, &rewriting->address);
 		else if (line.type == 'o' && negotiation->replace_origin)
@@ -212,6 +216,7 @@ static void write_line(struct rewriting *rewriting, const struct line *line)
 
 	if (line->type == 'c' || is_dropped(rewriting, line))
 		return;
+	rewriting->has_direction |= line_is_among(line, DIRECTIONS);
 	rewriting->has_ecn |= is_attribute(line, "ecn-capable-rtp");
 	if (line->type == 'b')
 		write_bandwidth(line, stream->edits.added_kbit_per_s, rewriting->out);
@@ -292,6 +297,10 @@ static void write_own_lines(const struct rewriting *rewriting)
 	if (to->ecn.in_use && !rewriting->has_ecn)
 		line_write(out, SPAN("a=ecn-capable-rtp: leap ect=0"));
 	write_security(rewriting);
+	/* RFC 8829 5.2.1: WebRTC states it in each section, and aiortc counts on that. */
+	if (to->ice.option.in_use && to->security.keying == KEYING_CERTIFICATE &&
+	    to->protocol->carriage == CARRIES_RTP && !rewriting->has_direction)
+		line_write(out, rewriting->session_direction);
 	if (to->ice.option.in_use) {
 		line_write_attribute(out, "ice-ufrag", span_of(to->ice.ufrag));
 		line_write_attribute(out, "ice-pwd", span_of(to->ice.password));
@@ -344,6 +353,7 @@ bool negotiation_write_sdp(const struct negotiation *negotiation, struct buffer 
 	struct rewriting rewriting = {
 		.negotiation = negotiation,
 		.receiver = negotiation->is_answer ? offerer : other_side(offerer),
+		.session_direction = SPAN("a=sendrecv"),
 		.out = out,
 	};
 
@@ -355,7 +365,7 @@ bool negotiation_write_sdp(const struct negotiation *negotiation, struct buffer 
 
 		rewriting.to = &stream->ends[rewriting.receiver];
 		rewriting.from = &stream->ends[other_side(rewriting.receiver)];
-		rewriting.has_mid = rewriting.has_ecn = false;
+		rewriting.has_mid = rewriting.has_ecn = rewriting.has_direction = false;
 		if (!stream->edits.refused && !rewriting.to->local.port)
 			return fail(failure, "the gateway gave no port for m= line %zu", i + 1);
 		if (stream->edits.refused && negotiation->is_answer)
