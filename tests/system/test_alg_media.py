@@ -9,6 +9,7 @@ import pytest
 
 from harness.aiortc_phone import AiortcPhone
 from harness.alg import NgCall, SdpPhone, media_endpoints
+from harness.browser import Browser
 from harness.dtls import Certificate, DtlsPhone
 from harness.event_loop import EventLoop
 from harness.lab import PHONE, STRANGER
@@ -194,7 +195,8 @@ def test_an_added_codec_is_transcoded_until_the_peers_have_one_in_common(call):
     assert_transcoded()
     assert media_lines(call.offer(callee, caller)) == ["audio RTP/AVP 8 97 98"]
     assert media_lines(call.answer(caller, callee, wide)) == ["audio RTP/AVP 8"]
-    caller.socket.drain(), callee.socket.drain()
+    caller.socket.drain()
+    callee.socket.drain()
     assert_transcoded()
 
     call.offer(callee, caller)
@@ -324,3 +326,15 @@ def test_dtls_runs_from_end_to_end_between_two_webrtc_phones(make_browser, call)
     caller.accept(call.answer(sdp=callee.answer(offer)))
     caller.assert_hears()
     callee.assert_hears()
+
+
+def test_chromium_keeps_its_audio_when_video_and_a_data_channel_are_refused(lab, call):
+    move_phone(lab, PHONE)
+    echo = Echo(lab)
+    with contextlib.closing(Browser(lab.access.far)) as browser, contextlib.closing(Mirror(echo)):
+        browser.prepare()
+        browser.evaluate("addChannel('chat')")
+        offer = call.invite(sdp=browser.offer(), transport_protocol="RTP/AVP", ICE="remove")
+        assert [bool(end.port) for end in media_endpoints(offer)] == [True, True, False]
+        browser.accept(call.answer(sdp=echo.sdp(call.callee, 8)))
+        wait_until(lambda: browser.decoded()["samples"], "Chromium to hear itself")
