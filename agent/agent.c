@@ -27,7 +27,7 @@ struct agent {
 	struct calls *calls;
 	struct control_socket *control_socket;
 	struct evhttp *metrics;
-	bool stopping;
+	bool ending; /* for good: nothing is left for a next agent */
 };
 
 static void on_latched(void *user, uint32_t flow)
@@ -63,17 +63,33 @@ static void on_left(void *user)
 	event_base_loopbreak(((struct agent *)user)->base);
 }
 
+static void shut_down(void *user)
+{
+	struct agent *agent = user;
+
+	if (agent->ending)
+		return;
+	log_info("shutting down, and ending all calls");
+	agent->ending = true;
+	gateway_leave(agent->view.gateway, on_left, agent);
+}
+
 static void on_stop_signal(evutil_socket_t number, short what UNUSED, void *user)
 {
 	struct agent *agent = user;
 
-	if (agent->stopping) {
-		on_left(agent);
+	if (number == SIGINT && !agent->ending) {
+		shut_down(agent);
 		return;
 	}
-	log_info("stopping on SIG%s", sigabbrev_np(number));
-	agent->stopping = true;
-	gateway_leave(agent->view.gateway, on_left, agent);
+	if (!agent->ending)
+		log_info("stopping on SIGTERM; calls go on for the next agent");
+	on_left(agent);
+}
+
+static bool holds_flow(void *calls, uint32_t flow)
+{
+	return ports_holder(calls_ports(calls), flow);
 }
 
 static bool lock_state(struct agent *agent, struct failure *failure)
@@ -144,6 +160,8 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 
 	if (!(view->fastpath = fastpath_open(config, agent->base, &user, failure)))
 		return false;
+	view->shut_down = shut_down;
+	view->user = agent;
 	stream_user.conduit = fastpath_conduit(view->fastpath);
 	if (!(view->streams = stream_thread_open(config, agent->base, &stream_user, failure)))
 		return false;
@@ -161,7 +179,7 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 		if (!fastpath_address_usable(view->fastpath, address))
 			gateway_set_address_usable(view->gateway, address, false);
 	}
-	return true;
+	return fastpath_take_over(view->fastpath, holds_flow, agent->calls, failure);
 }
 
 static void close_all(struct agent *agent)
@@ -170,10 +188,11 @@ static void close_all(struct agent *agent)
 	if (agent->metrics)
 		evhttp_free(agent->metrics);
 	control_socket_close(agent->control_socket);
+	if (agent->ending)
+		calls_release_all(agent->calls);
 	calls_close(agent->calls);
 	stream_thread_close(agent->view.streams);
-	if (agent->view.fastpath)
-		fastpath_close(agent->view.fastpath);
+	fastpath_close(agent->view.fastpath, agent->ending ? FASTPATH_REMOVE : FASTPATH_KEEP);
 	if (agent->certificate)
 		certificate_close(agent->certificate);
 	if (agent->codecs)

@@ -16,6 +16,8 @@ INLINE int relay(platform *on, struct packet *packet, const __u8 protocol)
 {
 	enum drop_reason drop;
 
+	if (UNLIKELY(packet->binding_flags & BINDING_SILENT))
+		return discard(on, packet, DROP_STANDBY);
 	if (is_too_long(on, packet, protocol))
 		return XDP_PASS;
 	if ((drop = packet->fault) || (drop = check_source(packet)) || (drop = admit(on, packet)))

@@ -45,7 +45,8 @@
 	X(NOT_RTP,         not_rtp,         "not RTP or RTCP, on a stream that a worker converts") \
 	X(UNKNOWN_TYPE,    unknown_type,    "a payload type that cannot be converted, or is not in the Local") \
 	X(BAD_PAYLOAD,     bad_payload,     "a payload that cannot be repacked, or is too long to decode") \
-	X(LATE,            late,            "a duplicate, or too late to be decoded")
+	X(LATE,            late,            "a duplicate, or too late to be decoded") \
+	X(STANDBY,         standby,         "this node is a standby, and relays nothing")
 
 #define EVENT_COUNTERS(X) \
 	X(CHECKSUMS_GENERATED, checksums_generated, "IPv4 packets without a UDP checksum sent as IPv6") \

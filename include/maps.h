@@ -16,7 +16,7 @@
 #include "ip_address.h"
 
 /* Stored in the `format` map. Raise it with any change to this file. */
-#define MAP_FORMAT_VERSION 5
+#define MAP_FORMAT_VERSION 6
 
 enum {
 	BINDING_BITS = 13,
@@ -30,6 +30,7 @@ enum {
 enum binding_flag {
 	BINDING_GENERIC = 1 << 0,     /* XDP runs on socket buffers here */
 	BINDING_NO_REDIRECT = 1 << 1, /* the device loses what native XDP redirects to it */
+	BINDING_SILENT = 1 << 2,      /* this node is a standby */
 };
 
 #define BINDING_REMOVED 0xffffffffu

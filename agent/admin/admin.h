@@ -11,6 +11,8 @@ struct admin_view {
 	struct fastpath *fastpath;
 	struct stream_thread *streams;
 	struct gateway *gateway;
+	void (*shut_down)(void *user);
+	void *user;
 };
 
 struct control_socket;

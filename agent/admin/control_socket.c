@@ -121,6 +121,10 @@ static json_t *run(const struct admin_view *view, const char *line, struct failu
 				       ? json_object()
 				       : NULL;
 	}
+	if (!strcmp(line, "shutdown")) {
+		view->shut_down(view->user);
+		return json_object();
+	}
 	if (!span_is(verb, "context") || !span_to_number(span_trim(argument), 10, UINT32_MAX, &id))
 		failure_set(failure, 0, "unknown command; iqctl --help lists them");
 	else if ((context = calls_find(view->gateway->calls, id)))
@@ -229,12 +233,23 @@ struct control_socket *control_socket_open(const struct admin_view *view, struct
 	return NULL;
 }
 
+/* The event loop may have ended before it wrote the answer to "shutdown". */
+static void send_at_once(const struct client *client)
+{
+	struct evbuffer *output = client->stream ? bufferevent_get_output(client->stream) : NULL;
+
+	if (output && !evbuffer_unfreeze(output, true))
+		evbuffer_write(output, bufferevent_getfd(client->stream));
+}
+
 void control_socket_close(struct control_socket *control)
 {
 	if (!control)
 		return;
-	for (size_t i = 0; i < MAX_CLIENTS; i++)
+	for (size_t i = 0; i < MAX_CLIENTS; i++) {
+		send_at_once(&control->clients[i]);
 		drop_client(&control->clients[i]);
+	}
 	evconnlistener_free(control->listener);
 	unlink(control->view->config->control_socket);
 	free(control);

@@ -69,11 +69,28 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 	return calls;
 }
 
+static void description_free(const struct description *description)
+{
+	char *sdp = (char *)description->sdp;
+
+	if (sdp && description->protected)
+		explicit_bzero(sdp, strlen(sdp));
+	free(sdp);
+}
+
 void calls_close(struct calls *calls)
 {
 	if (!calls)
 		return;
-	calls_release_all(calls);
+	for (struct call *call = TAILQ_FIRST(&calls->by_age), *next; call; call = next) {
+		next = TAILQ_NEXT(call, by_age);
+		for_each_stream(stream, call->context) {
+			description_free(&stream->local);
+			description_free(&stream->remote);
+		}
+		free(call->context);
+		free(call);
+	}
 	schedule_destroy(&calls->alarms);
 	hash_destroy(&calls->terminations);
 	hash_destroy(&calls->contexts);
@@ -255,15 +272,6 @@ bool calls_set_sdp(struct description *description, struct span sdp)
 {
 	description->sdp = strndup(sdp.data, sdp.length);
 	return description->sdp;
-}
-
-static void description_free(const struct description *description)
-{
-	char *sdp = (char *)description->sdp;
-
-	if (sdp && description->protected)
-		explicit_bzero(sdp, strlen(sdp));
-	free(sdp);
 }
 
 static void stop_stream(struct calls *calls, const struct context *context,

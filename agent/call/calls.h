@@ -25,6 +25,7 @@ struct calls_usage {
 
 struct calls *calls_open(const struct config *config, struct flow_store store,
 			 struct leg_store legs, struct end_store ends);
+/* Leaves the flows as they are, for the next agent. */
 void calls_close(struct calls *calls);
 
 const struct calls_usage *calls_usage(const struct calls *calls);

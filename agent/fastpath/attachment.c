@@ -29,20 +29,54 @@ bool attachment_is_ours(const struct attachment *attachment, const struct attach
 	       !attachment->link.xdp_program;
 }
 
-void attachment_release(struct attachment *attachment, const struct attach_tools *tools)
+static void forget(struct attachment *attachment)
 {
-	hook_release(attachment->hook, tools->program, tools->netlink);
-	dispatcher_leave(attachment->seat);
 	attachment->hook = NULL;
 	attachment->seat = NULL;
 	attachment->mode = HOOK_NONE;
+}
+
+void attachment_release(struct attachment *attachment, const struct attach_tools *tools)
+{
+	hook_release(attachment->hook, tools->program, tools->netlink);
+	dispatcher_leave(attachment->seat, true);
+	forget(attachment);
+}
+
+void attachment_leave(struct attachment *attachment, const struct attach_tools *tools)
+{
+	struct hook *hook = attachment->hook;
+
+	if (hook && !hook->inherited && hook->relay < 0)
+		hook_release(hook, tools->program, tools->netlink);
+	else
+		hook_leave(hook);
+	dispatcher_leave(attachment->seat, false);
+	forget(attachment);
+}
+
+bool attachment_serve(struct attachment *attachment, const struct attach_tools *tools,
+		      struct failure *failure)
+{
+	const struct link *link = &attachment->link;
+
+	if (attachment->hook) {
+		if (hook_serve(attachment->hook, tools->program, link, failure))
+			return true;
+	} else if (!attachment->mode || attachment->seat ||
+		   (attachment->seat = dispatcher_join(tools->program, link, failure))) {
+		return true;
+	}
+	attachment_leave(attachment, tools);
+	return false;
 }
 
 static bool still_runs(const struct attachment *attachment, const struct link *link)
 {
 	if (attachment->seat)
 		return dispatcher_still_seats(attachment->seat);
-	return attachment->hook->id == link->xdp_program && attachment->mode == link->xdp_mode;
+	return attachment->hook && attachment->hook->id == link->xdp_program &&
+	       attachment->mode == link->xdp_mode;
 }
 
 static bool take_place(struct attachment *attachment, const struct attach_tools *tools,
@@ -52,19 +86,22 @@ static bool take_place(struct attachment *attachment, const struct attach_tools 
 	const struct program_name name = hook_program_name(link->xdp_program);
 	const bool invited_only = tools->wish == ATTACH_EXTERNAL || attachment->switched_off;
 
-	if (strcmp(name.text, HOOK_PROGRAM_NAME) == 0)
-		attachment->hook = hook_adopt(tools->program, link, failure);
-	else if (strcmp(name.text, DISPATCHER_PROGRAM_NAME) != 0)
+	if (strcmp(name.text, HOOK_PROGRAM_NAME) == 0) {
+		if (!(attachment->hook = hook_adopt(link, failure)))
+			return false;
+	} else if (strcmp(name.text, DISPATCHER_PROGRAM_NAME) != 0) {
 		return tools->wish == ATTACH_EXTERNAL || attachment_possible(link, failure);
-	else if (invited_only && !dispatcher_has_hook(link))
+	} else if (invited_only && !dispatcher_invites(link)) {
 		return true;
-	else
-		attachment->seat = dispatcher_join(tools->program, link, failure);
-	if (!attachment->hook && !attachment->seat)
-		return false;
+	}
 	attachment->mode = link->xdp_mode;
 	attachment->switched_off = false;
-	return !attachment->hook || hook_pin(attachment->hook, tools->program, failure);
+	/* Only a try shows whether a driver has native XDP, and a try would lose packets. */
+	if (attachment->hook && attachment->hook->attached == HOOK_GENERIC &&
+	    link->kind != LINK_VETH)
+		failure_set(&attachment->no_native, 0,
+			    "%s keeps the generic XDP that the last agent gave it", link->name);
+	return true;
 }
 
 bool attachment_observe(struct attachment *attachment, const struct attach_tools *tools,
@@ -118,13 +155,11 @@ bool attachment_attach(struct attachment *attachment, const struct attach_tools 
 		return true;
 	attachment_release(attachment, tools);
 	attachment->link.xdp_program = 0;
-	attachment->hook =
-		hook_attach(tools->program, tools->netlink, link->index, mode, false, &refusal);
+	attachment->hook = hook_attach(tools->netlink, link->index, mode, false, &refusal);
 	if (!attachment->hook && mode == HOOK_NATIVE && !lacks_native_xdp(&refusal))
-		attachment->hook = hook_attach(tools->program, tools->netlink, link->index, mode,
-					       true, &refusal);
+		attachment->hook = hook_attach(tools->netlink, link->index, mode, true, &refusal);
 	if (!attachment->hook)
 		return explain_refusal(attachment, tools, mode, &refusal, failure);
 	attachment->mode = mode;
-	return hook_pin(attachment->hook, tools->program, failure);
+	return true;
 }

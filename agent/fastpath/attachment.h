@@ -31,7 +31,14 @@ bool attachment_observe(struct attachment *attachment, const struct attach_tools
  */
 bool attachment_attach(struct attachment *attachment, const struct attach_tools *tools,
 		       enum hook_mode mode, struct failure *failure);
+
+/* Puts our relay in the place that the two above have found or made. Repeating it is safe. */
+bool attachment_serve(struct attachment *attachment, const struct attach_tools *tools,
+		      struct failure *failure);
+
+/* The first takes the relay off the device. The second leaves running whichever relay runs. */
 void attachment_release(struct attachment *attachment, const struct attach_tools *tools);
+void attachment_leave(struct attachment *attachment, const struct attach_tools *tools);
 
 /* Whether the mode is ours to choose. */
 bool attachment_is_ours(const struct attachment *attachment, const struct attach_tools *tools);

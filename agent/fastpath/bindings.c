@@ -64,14 +64,14 @@ static bool bind_interface(struct update *update, const struct layout *layout,
 		const struct device *device = &layout->devices[interface->devices[i]];
 
 		binding.device = device->link->index;
-		binding.flags = device->binding_flags;
+		binding.flags = address->flags | device->binding_flags;
 		placed &= publish(update, &binding);
 	}
 	return placed;
 }
 
 bool bindings_update(struct binding *table, const struct config *config,
-		     const struct layout *layout, struct failure *failure)
+		     const struct layout *layout, bool silent, struct failure *failure)
 {
 	struct update update = { .table = table };
 	bool placed = true;
@@ -80,6 +80,7 @@ bool bindings_update(struct binding *table, const struct config *config,
 		const struct config_address *address = &config->addresses[i];
 		const struct config_realm *realm = &config->realms[address->realm];
 		const struct binding binding = { .address = address->local,
+						 .flags = silent ? BINDING_SILENT : 0,
 						 .port_low = realm->port_low,
 						 .port_high = realm->port_high,
 						 .first_flow = address->first_flow };
@@ -97,4 +98,12 @@ bool bindings_update(struct binding *table, const struct config *config,
 		if (in_use(&table[i]) && !update.wanted[i])
 			__atomic_store_n(&table[i].device, BINDING_REMOVED, __ATOMIC_RELEASE);
 	return placed;
+}
+
+bool bindings_are_silent(const struct binding *table)
+{
+	for (size_t i = 0; i < BINDING_SLOTS; i++)
+		if (in_use(&table[i]))
+			return table[i].flags & BINDING_SILENT;
+	return false;
 }

@@ -8,8 +8,11 @@
 #include "slowpath/slowpath.h"
 
 enum {
+	PATROL_MS = 250,
 	SOCKET_REVIEW_MS = 1000, /* `ethtool -L` adds queues unannounced */
-	SOCKET_RETRY_MS = 30000, /* seldom, because waiting for a busy queue holds up the caller */
+	/* The kernel frees a queue some milliseconds after its socket closed, as at a restart. */
+	FIRST_SOCKET_RETRY_MS = 5,
+	LAST_SOCKET_RETRY_MS = 5000,
 };
 
 /* Each failure in here has an empty text while there is nothing to say. */
@@ -21,7 +24,7 @@ struct device_state {
 	struct failure no_redirect;
 	struct failure fault;
 
-	uint64_t sockets_due_ms;
+	uint64_t sockets_due_ms, socket_retry_ms;
 	struct failure no_sockets;
 
 	/* What the operator was last told. */
@@ -36,7 +39,7 @@ struct devices {
 	struct loss_probe probe;
 	struct device_state each[MAX_DEVICES];
 	size_t count;
-	bool started;
+	bool serving;
 };
 
 static const char *const mode_names[] = {
@@ -53,14 +56,6 @@ static struct device_state *find_state(struct devices *devices, uint32_t index)
 	return NULL;
 }
 
-static bool layout_has(const struct layout *layout, uint32_t index)
-{
-	for (size_t i = 0; i < layout->device_count; i++)
-		if (layout->devices[i].link->index == index)
-			return true;
-	return false;
-}
-
 static void release(struct devices *devices, struct device_state *state)
 {
 	attachment_release(&state->attachment, &devices->tools);
@@ -74,7 +69,7 @@ static void forget_departed(struct devices *devices, const struct layout *layout
 	for (size_t i = 0; i < devices->count; i++) {
 		struct device_state *state = &devices->each[i];
 
-		if (layout_has(layout, state->attachment.link.index))
+		if (layout_has_device(layout, state->attachment.link.index))
 			devices->each[kept++] = *state;
 		else
 			release(devices, state);
@@ -184,8 +179,12 @@ static void provide_sockets(struct devices *devices, struct device_state *state)
 	else if (attachment->link.enabled)
 		slowpath_add_device(devices->slowpath, attachment->link.index,
 				    attachment->mode == HOOK_GENERIC, &state->no_sockets);
-	state->sockets_due_ms =
-		clock_now_ms() + (state->no_sockets.text[0] ? SOCKET_RETRY_MS : SOCKET_REVIEW_MS);
+	state->socket_retry_ms =
+		state->no_sockets.text[0]
+			? MIN(state->socket_retry_ms * 3 / 2 + FIRST_SOCKET_RETRY_MS,
+			      LAST_SOCKET_RETRY_MS)
+			: 0;
+	state->sockets_due_ms = clock_now_ms() + (state->socket_retry_ms ?: SOCKET_REVIEW_MS);
 }
 
 static bool any_native(const struct devices *devices)
@@ -257,20 +256,31 @@ static void report(const struct devices *devices, struct device_state *state)
 		log_info("%s: native XDP%s", attachment->link.name, how);
 }
 
-static bool finish_start(struct devices *devices, struct failure *failure)
+static bool find_fault(const struct devices *devices, struct failure *failure)
 {
-	hook_unpin_all(devices->tools.program);
 	for (size_t i = 0; i < devices->count; i++) {
-		const struct device_state *state = &devices->each[i];
-
-		if (state->fault.text[0])
-			return fail(failure, "%s", state->fault.text);
-		if (state->attachment.hook &&
-		    !hook_pin(state->attachment.hook, devices->tools.program, failure))
-			return false;
+		if (devices->each[i].fault.text[0]) {
+			*failure = devices->each[i].fault;
+			return true;
+		}
 	}
-	devices->started = true;
-	return true;
+	return false;
+}
+
+/* The sockets come first, so that the relay never lacks them. */
+static void serve_all(struct devices *devices)
+{
+	for (size_t i = 0; i < devices->count; i++)
+		provide_sockets(devices, &devices->each[i]);
+	for (size_t i = 0; i < devices->count; i++)
+		attachment_serve(&devices->each[i].attachment, &devices->tools,
+				 &devices->each[i].fault);
+}
+
+static void report_all(struct devices *devices)
+{
+	for (size_t i = 0; i < devices->count; i++)
+		report(devices, &devices->each[i]);
 }
 
 bool devices_update(struct devices *devices, struct layout *layout, struct failure *failure)
@@ -282,18 +292,37 @@ bool devices_update(struct devices *devices, struct layout *layout, struct failu
 		observe(devices, &layout->devices[i]);
 	if (!attach_all(devices, choose_mode(devices, &why)))
 		attach_all(devices, HOOK_GENERIC);
-	if (!devices->started && !finish_start(devices, failure))
-		return false;
-	for (size_t i = 0; i < layout->device_count; i++) {
-		struct device_state *state = find_state(devices, layout->devices[i].link->index);
-
-		layout->devices[i].binding_flags = binding_flags(devices, state);
-		/* Waiting for a busy queue takes long, so only the patrol tries that again. */
-		if (!state->no_sockets.text[0])
-			provide_sockets(devices, state);
-		report(devices, state);
+	if (devices->serving) {
+		serve_all(devices);
+		report_all(devices);
 	}
+	for (size_t i = 0; i < layout->device_count; i++)
+		layout->devices[i].binding_flags =
+			binding_flags(devices, find_state(devices, layout->devices[i].link->index));
+	return devices->serving || !find_fault(devices, failure);
+}
+
+bool devices_serve(struct devices *devices, const struct layout *layout, struct failure *failure)
+{
+	serve_all(devices);
+	if (find_fault(devices, failure))
+		return false;
+	for (size_t i = 0; i < devices->count; i++)
+		if (!devices->each[i].attachment.hook)
+			hook_unpin(devices->tools.program, devices->each[i].attachment.link.index);
+	hook_release_strays(devices->tools.program, devices->tools.netlink, layout);
+	report_all(devices);
+	devices->serving = true;
 	return true;
+}
+
+uint64_t devices_rest_ms(const struct devices *devices)
+{
+	uint64_t rest_ms = PATROL_MS;
+
+	for (size_t i = 0; i < devices->count; i++)
+		rest_ms = MIN(rest_ms, devices->each[i].socket_retry_ms ?: PATROL_MS);
+	return rest_ms;
 }
 
 bool devices_patrol(struct devices *devices)
@@ -344,16 +373,19 @@ struct devices *devices_new(const struct config *config, struct program *program
 	devices->slowpath = slowpath;
 	if (loss_probe_open(&devices->probe, netlink, failure))
 		return devices;
-	devices_free(devices);
+	devices_free(devices, FASTPATH_KEEP);
 	return NULL;
 }
 
-void devices_free(struct devices *devices)
+void devices_free(struct devices *devices, enum fastpath_exit how)
 {
 	if (!devices)
 		return;
 	for (size_t i = 0; i < devices->count; i++)
-		release(devices, &devices->each[i]);
+		if (how == FASTPATH_REMOVE)
+			release(devices, &devices->each[i]);
+		else
+			attachment_leave(&devices->each[i].attachment, &devices->tools);
 	loss_probe_close(&devices->probe);
 	free(devices);
 }

@@ -15,15 +15,22 @@ struct slowpath;
 struct devices *devices_new(const struct config *config, struct program *program,
 			    struct netlink *netlink, struct slowpath *slowpath,
 			    struct failure *failure);
-void devices_free(struct devices *devices);
+void devices_free(struct devices *devices, enum fastpath_exit how);
 
 /*
- * Attaches, adopts and lets go to match the layout, and fills in the layout's binding flags. The
- * first call gives up at a failure; later ones log it, go on, and return true.
+ * Attaches, adopts and lets go to match the layout, and fills in the layout's binding flags. Before
+ * devices_serve it gives up at a failure, and puts our relay nowhere. Later it logs one, goes on,
+ * and returns true.
  */
 bool devices_update(struct devices *devices, struct layout *layout, struct failure *failure);
 
+/* Opens the sockets, and puts our relay in the place of the last agent's. */
+bool devices_serve(struct devices *devices, const struct layout *layout, struct failure *failure);
+
 /* Looks after what the kernel does not announce. True if devices_update is due. */
 bool devices_patrol(struct devices *devices);
+
+/* How long the next patrol may wait. */
+uint64_t devices_rest_ms(const struct devices *devices);
 
 bool devices_status(const struct devices *devices, size_t index, struct device_status *status);

@@ -37,7 +37,7 @@ static struct xdp_program *find_named(const struct xdp_multiprog *dispatcher, co
 static int sit_down(struct seat *seat, const struct program *program,
 		    const struct xdp_multiprog *dispatcher)
 {
-	struct xdp_program *stale = find_named(dispatcher, RELAY_PROGRAM_NAME);
+	struct xdp_program *stale = NULL;
 	struct xdp_program_opts options = { .sz = sizeof(options),
 					    .prog_name = RELAY_PROGRAM_NAME };
 	int error;
@@ -56,8 +56,9 @@ static int sit_down(struct seat *seat, const struct program *program,
 	xdp_program__set_xdp_frags_support(seat->program,
 					   xdp_multiprog__xdp_frags_support(dispatcher));
 	error = xdp_program__attach(seat->program, seat->device, seat->mode, 0);
-	if (!error && stale)
-		error = xdp_program__detach(stale, seat->device, seat->mode, 0);
+	while (!error && (stale = xdp_multiprog__next_prog(stale, dispatcher)))
+		if (strcmp(xdp_program__name(stale), RELAY_PROGRAM_NAME) == 0)
+			error = xdp_program__detach(stale, seat->device, seat->mode, 0);
 	return error;
 }
 
@@ -81,15 +82,15 @@ struct seat *dispatcher_join(const struct program *program, const struct link *l
 		failure, 0,
 		"%s: cannot join its XDP dispatcher: %s; `xdp-loader status %s` must work where the agent runs",
 		link->name, explanation, link->name);
-	dispatcher_leave(seat);
+	dispatcher_leave(seat, false);
 	return NULL;
 }
 
-void dispatcher_leave(struct seat *seat)
+void dispatcher_leave(struct seat *seat, bool unseat)
 {
 	if (!seat)
 		return;
-	if (seat->program && dispatcher_still_seats(seat))
+	if (unseat && seat->program && dispatcher_still_seats(seat))
 		xdp_program__detach(seat->program, seat->device, seat->mode, 0);
 	xdp_program__close(seat->program);
 	relay_bpf__destroy(seat->relay);
@@ -101,10 +102,11 @@ bool dispatcher_still_seats(const struct seat *seat)
 	return xdp_program__is_attached(seat->program, seat->device) != XDP_MODE_UNSPEC;
 }
 
-bool dispatcher_has_hook(const struct link *link)
+bool dispatcher_invites(const struct link *link)
 {
 	struct xdp_multiprog *dispatcher = open_dispatcher(link->index);
-	const bool found = find_named(dispatcher, HOOK_PROGRAM_NAME);
+	const bool found = find_named(dispatcher, HOOK_PROGRAM_NAME) ||
+			   find_named(dispatcher, RELAY_PROGRAM_NAME);
 
 	xdp_multiprog__close(dispatcher);
 	return found;

@@ -11,11 +11,15 @@
 
 struct seat;
 
-/* Also removes the relay of an earlier agent. */
+/* Then removes the relays of earlier agents, so that one or the other sees every packet. */
 struct seat *dispatcher_join(const struct program *program, const struct link *link,
 			     struct failure *failure);
-void dispatcher_leave(struct seat *seat);
+
+/* The relay stays seated unless `unseat` is set. */
+void dispatcher_leave(struct seat *seat, bool unseat);
 
 /* False once someone has unloaded our relay, or the whole dispatcher. */
 bool dispatcher_still_seats(const struct seat *seat);
-bool dispatcher_has_hook(const struct link *link);
+
+/* Whether the operator has put the hook there, or an earlier agent its relay. */
+bool dispatcher_invites(const struct link *link);

@@ -1,6 +1,6 @@
 #include "fastpath/fastpath.h"
 
-#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <event2/event.h>
 #include <stdlib.h>
@@ -9,16 +9,14 @@
 #include "fastpath/bindings.h"
 #include "fastpath/check.h"
 #include "fastpath/devices.h"
+#include "fastpath/flow_table.h"
 #include "fastpath/host_watch.h"
 #include "fastpath/leg_desk.h"
 #include "fastpath/next_hops.h"
 #include "fastpath/reserved_ports.h"
+#include "fastpath/stream_list.h"
 #include "relay.skel.h"
 #include "slowpath/slowpath.h"
-
-enum {
-	PATROL_MS = 250
-};
 
 struct fastpath {
 	const struct config *config;
@@ -36,7 +34,8 @@ struct fastpath {
 	struct ring_buffer *latched;
 	struct event *latched_readable;
 	struct event *patrol;
-	bool ports_reserved;
+	struct stream_list streams;
+	bool silent, silence_wanted; /* they differ only until the take-over */
 };
 
 static const struct ip_prefix everywhere;
@@ -69,7 +68,8 @@ static bool follow_links(struct fastpath *fastpath, struct failure *failure)
 		layout_free(layout);
 		return false;
 	}
-	bindings_update(fastpath->program.bindings, fastpath->config, layout, &misfit);
+	bindings_update(fastpath->program.bindings, fastpath->config, layout, fastpath->silent,
+			&misfit);
 	note_misfit(fastpath, &misfit);
 	fastpath->layout = layout;
 	next_hops_set_layout(fastpath->next_hops, layout);
@@ -110,6 +110,13 @@ static void overrun(void *argument)
 	next_hops_doubt_neighbours(fastpath->next_hops);
 }
 
+static void plan_patrol(const struct fastpath *fastpath)
+{
+	const struct timeval rest = timeval_from_ms(devices_rest_ms(fastpath->devices));
+
+	evtimer_add(fastpath->patrol, &rest);
+}
+
 static void patrol(evutil_socket_t unused, short events, void *argument)
 {
 	struct fastpath *fastpath = argument;
@@ -118,6 +125,7 @@ static void patrol(evutil_socket_t unused, short events, void *argument)
 	(void)events;
 	if (devices_patrol(fastpath->devices) || fastpath->layout_stale)
 		links_changed(fastpath);
+	plan_patrol(fastpath);
 }
 
 static int take_latch(void *argument, void *record, size_t size)
@@ -140,20 +148,43 @@ static bool start_events(struct fastpath *fastpath, struct event_base *base,
 			 struct failure *failure)
 {
 	const int ring = bpf_map__fd(fastpath->program.relay->maps.latched);
-	const struct timeval period = timeval_from_ms(PATROL_MS);
 
 	fastpath->latched = ring_buffer__new(ring, take_latch, fastpath, NULL);
 	fastpath->latched_readable =
 		event_new(base, ring, EV_READ | EV_PERSIST, take_latches, fastpath);
-	fastpath->patrol = event_new(base, -1, EV_PERSIST, patrol, fastpath);
+	fastpath->patrol = evtimer_new(base, patrol, fastpath);
 	fastpath->next_hops =
 		next_hops_new(fastpath->config, &fastpath->netlink, base,
 			      fastpath->program.next_hops, fastpath->program.next_hop_count);
 	if (!fastpath->latched || !fastpath->latched_readable || !fastpath->patrol ||
-	    !fastpath->next_hops || event_add(fastpath->latched_readable, NULL) ||
-	    event_add(fastpath->patrol, &period))
+	    !fastpath->next_hops || event_add(fastpath->latched_readable, NULL))
 		return fail(failure, "cannot start the fast path: %s", strerror(errno));
 	return true;
+}
+
+/* Each rule holds a reference on its next hop, as if this agent had written it. */
+static void adopt_next_hops(struct fastpath *fastpath)
+{
+	for (uint32_t i = 0; i < fastpath->config->flow_count; i++) {
+		struct flow_rule *rule = flow_table_rule(&fastpath->program.flows[i]);
+		const struct transport_address to = flow_table_destination(rule);
+
+		if (rule->next_hop && !next_hops_adopt(fastpath->next_hops, rule->next_hop,
+						       rule->source_address, &to))
+			rule->next_hop = 0;
+	}
+	next_hops_free_unadopted(fastpath->next_hops);
+}
+
+static void inherit(struct fastpath *fastpath)
+{
+	fastpath->streams.map = bpf_map__fd(fastpath->program.relay->maps.streams);
+	fastpath->streams.batching = true;
+	fastpath->silent = bindings_are_silent(fastpath->program.bindings);
+	if (fastpath->program.adopted) {
+		log_info("adopting the maps in %s", fastpath->config->pin_dir);
+		adopt_next_hops(fastpath);
+	}
 }
 
 static bool start(struct fastpath *fastpath, struct event_base *base, struct failure *failure)
@@ -167,6 +198,7 @@ static bool start(struct fastpath *fastpath, struct event_base *base, struct fai
 	    !program_load(&fastpath->program, config, failure) ||
 	    !start_events(fastpath, base, failure))
 		return false;
+	inherit(fastpath);
 	fastpath->slowpath =
 		slowpath_open(config, fastpath->program.relay, fastpath->user.supplies, failure);
 	if (!fastpath->slowpath)
@@ -175,8 +207,7 @@ static bool start(struct fastpath *fastpath, struct event_base *base, struct fai
 					  fastpath->next_hops, base, &fastpath->user);
 	if (!fastpath->leg_desk)
 		return fail(failure, "no memory for the fast path");
-	reserved_ports_take(config);
-	fastpath->ports_reserved = true;
+	slowpath_silence(fastpath->slowpath, fastpath->silent);
 	/* Listen before looking, so that no change falls between the two. */
 	fastpath->watch = host_watch_new(base, &watcher, failure);
 	if (!fastpath->watch)
@@ -199,11 +230,60 @@ struct fastpath *fastpath_open(const struct config *config, struct event_base *b
 	fastpath->user = *user;
 	if (start(fastpath, base, failure))
 		return fastpath;
-	fastpath_close(fastpath);
+	fastpath_close(fastpath, FASTPATH_KEEP);
 	return NULL;
 }
 
-void fastpath_close(struct fastpath *fastpath)
+void fastpath_silence(struct fastpath *fastpath, bool silent)
+{
+	struct failure misfit;
+
+	fastpath->silent = fastpath->silence_wanted = silent;
+	bindings_update(fastpath->program.bindings, fastpath->config, fastpath->layout, silent,
+			&misfit);
+	slowpath_silence(fastpath->slowpath, silent);
+}
+
+static void clear_unheld_flows(struct fastpath *fastpath, bool (*holds)(void *user, uint32_t flow),
+			       void *user)
+{
+	const struct flow_store store = fastpath_flow_store(fastpath);
+
+	for (uint32_t i = 0; i < fastpath->config->flow_count; i++)
+		if (store.flows[i].generation && !holds(user, i))
+			flow_table_clear(&store, i);
+}
+
+/* The last agent's relay reported them to a ring that nobody reads. */
+static void report_latches(const struct fastpath *fastpath)
+{
+	const struct program *program = &fastpath->program;
+
+	for (uint32_t i = 0; i < fastpath->config->flow_count; i++)
+		if (flow_table_rule(&program->flows[i])->flags & RULE_LATCHING &&
+		    LATCH_PHASE(program->details[i].latch.state) != LATCH_ARMED)
+			fastpath->user.latched(fastpath->user.user, i);
+}
+
+bool fastpath_take_over(struct fastpath *fastpath, bool (*holds)(void *user, uint32_t flow),
+			void *user, struct failure *failure)
+{
+	clear_unheld_flows(fastpath, holds, user);
+	fastpath_silence(fastpath, fastpath->silence_wanted);
+	if (!devices_serve(fastpath->devices, fastpath->layout, failure))
+		return false;
+	report_latches(fastpath);
+	stream_list_flush(&fastpath->streams);
+	fastpath->streams.batching = false;
+	if (!program_pin(&fastpath->program, failure))
+		return false;
+	reserved_ports_take(fastpath->config);
+	next_hops_reroute(fastpath->next_hops, &everywhere);
+	plan_patrol(fastpath);
+	return true;
+}
+
+void fastpath_close(struct fastpath *fastpath, enum fastpath_exit how)
 {
 	if (!fastpath)
 		return;
@@ -213,13 +293,15 @@ void fastpath_close(struct fastpath *fastpath)
 		event_free(fastpath->latched_readable);
 	ring_buffer__free(fastpath->latched);
 	host_watch_free(fastpath->watch);
-	devices_free(fastpath->devices);
+	devices_free(fastpath->devices, how);
 	leg_desk_free(fastpath->leg_desk);
 	slowpath_close(fastpath->slowpath);
 	next_hops_free(fastpath->next_hops);
 	layout_free(fastpath->layout);
-	if (fastpath->ports_reserved)
+	if (how == FASTPATH_REMOVE) {
 		reserved_ports_give_back(fastpath->config);
+		program_unpin(&fastpath->program);
+	}
 	program_unload(&fastpath->program);
 	netlink_close(&fastpath->netlink);
 	free(fastpath);
@@ -238,14 +320,7 @@ static void release_next_hop(void *fastpath, uint32_t next_hop)
 
 static void show_stream(void *owner, const struct stream_key *key, const struct stream_view *view)
 {
-	const struct fastpath *fastpath = owner;
-	const int streams = bpf_map__fd(fastpath->program.relay->maps.streams);
-
-	if (!view)
-		bpf_map_delete_elem(streams, key);
-	else if (bpf_map_update_elem(streams, key, view, BPF_ANY))
-		log_warning("%s is missing from the streams map: %s", view->termination,
-			    strerror(errno));
+	stream_list_show(&((struct fastpath *)owner)->streams, key, view);
 }
 
 struct flow_store fastpath_flow_store(struct fastpath *fastpath)

@@ -32,9 +32,30 @@ struct device_status {
 /* Checks privileges, interfaces and addresses, and warns of silent loss. It changes nothing. */
 bool fastpath_check(const struct config *config, struct failure *failure);
 
+/*
+ * Whatever relay the last agent left goes on running. The flows have its counters, latches and next
+ * hops, so that planning the restored calls writes only what differs. Then take over, before the
+ * event loop runs.
+ */
 struct fastpath *fastpath_open(const struct config *config, struct event_base *base,
 			       const struct fastpath_user *user, struct failure *failure);
-void fastpath_close(struct fastpath *fastpath);
+
+/* Clears the flows that no call holds, and puts our relay in the place of the last agent's. */
+bool fastpath_take_over(struct fastpath *fastpath, bool (*holds)(void *user, uint32_t flow),
+			void *user, struct failure *failure);
+
+enum fastpath_exit {
+	FASTPATH_KEEP,	 /* the relay, its maps and its pins stay for the next agent */
+	FASTPATH_REMOVE, /* the host is left as if no agent had run */
+};
+
+void fastpath_close(struct fastpath *fastpath, enum fastpath_exit how);
+
+/*
+ * While silent, XDP drops all media and the workers send nothing; the flows stay. Silence outlives
+ * the agent, until the next one takes over without having asked for it.
+ */
+void fastpath_silence(struct fastpath *fastpath, bool silent);
 
 struct flow_store fastpath_flow_store(struct fastpath *fastpath);
 struct conduit *fastpath_conduit(struct fastpath *fastpath);
@@ -44,6 +65,6 @@ bool fastpath_address_usable(const struct fastpath *fastpath, uint16_t address);
 /* False past the last device. */
 bool fastpath_device(const struct fastpath *fastpath, size_t index, struct device_status *status);
 
-/* Totals since the start, over all CPUs and workers. */
+/* Totals since the first agent of a succession started, over all CPUs and workers. */
 uint64_t fastpath_drops(const struct fastpath *fastpath, enum drop_reason reason);
 uint64_t fastpath_counter(const struct fastpath *fastpath, enum event_counter counter);

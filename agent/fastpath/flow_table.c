@@ -3,11 +3,6 @@
 #define load(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
 #define store_last(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELEASE)
 
-static const struct flow_rule *current_rule(const struct flow *flow)
-{
-	return &flow->rule[flow->generation & 1];
-}
-
 static bool same_way(const struct flow_rule *a, const struct flow_rule *b)
 {
 	return a->source_address == b->source_address &&
@@ -17,9 +12,8 @@ static bool same_way(const struct flow_rule *a, const struct flow_rule *b)
 
 static void write_rule(const struct flow_store *store, struct flow *flow, struct flow_rule rule)
 {
-	const struct flow_rule old = *current_rule(flow);
-	const struct transport_address destination = { .ip = rule.destination,
-						       .port = ntohs(rule.destination_port) };
+	const struct flow_rule old = *flow_table_rule(flow);
+	const struct transport_address destination = flow_table_destination(&rule);
 	const bool keeps_next_hop = old.next_hop && same_way(&old, &rule);
 
 	if (keeps_next_hop)
@@ -83,7 +77,7 @@ void flow_table_clear(const struct flow_store *store, uint32_t index)
 
 struct flow_reading flow_table_read(const struct flow_store *store, uint32_t index)
 {
-	const struct flow *flow = &store->flows[index];
+	struct flow *flow = &store->flows[index];
 	const struct flow_details *details = &store->details[index];
 
 	return (struct flow_reading){
@@ -94,7 +88,7 @@ struct flow_reading flow_table_read(const struct flow_store *store, uint32_t ind
 		.filtered = load(details->drops[drop_index(DROP_SOURCE_FILTERED)]),
 		.policed = load(details->drops[drop_index(DROP_POLICED)]),
 		.last_seen_ns = load(flow->last_seen_ns),
-		.peer_flow = current_rule(flow)->peer_flow,
+		.peer_flow = flow_table_rule(flow)->peer_flow,
 	};
 }
 

@@ -20,6 +20,17 @@ struct flow_reading {
 	uint32_t peer_flow; /* by which it sends, if it has relayed anything */
 };
 
+static inline struct flow_rule *flow_table_rule(struct flow *flow)
+{
+	return &flow->rule[flow->generation & 1];
+}
+
+static inline struct transport_address flow_table_destination(const struct flow_rule *rule)
+{
+	return (struct transport_address){ .ip = rule->destination,
+					   .port = ntohs(rule->destination_port) };
+}
+
 /* Brings the flows of one context to their plans. What is already so is not written. */
 void flow_table_apply(const struct flow_store *store, const struct flow_plan *plans, size_t count);
 

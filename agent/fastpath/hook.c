@@ -21,11 +21,11 @@ struct pin_name {
 	char text[sizeof(PIN_PREFIX "4294967295")];
 };
 
-static struct pin_name pin_name(const struct hook *hook)
+static struct pin_name pin_name(uint32_t device)
 {
 	struct pin_name name;
 
-	snprintf(name.text, sizeof(name.text), PIN_PREFIX "%u", hook->device);
+	snprintf(name.text, sizeof(name.text), PIN_PREFIX "%u", device);
 	return name;
 }
 
@@ -38,12 +38,16 @@ static bool describe(int program, struct bpf_prog_info *information)
 
 static bool fill(struct hook *hook, int relay)
 {
+	if (bpf_map_update_elem(hook->jump_table, &relay_slot, &relay, BPF_ANY))
+		return false;
 	hook->relay = relay;
-	return bpf_map_update_elem(hook->jump_table, &relay_slot, &relay, BPF_ANY) == 0;
+	return true;
 }
 
-static void destroy(struct hook *hook)
+void hook_leave(struct hook *hook)
 {
+	if (!hook)
+		return;
 	if (hook->jump_table >= 0)
 		close(hook->jump_table);
 	if (hook->program >= 0)
@@ -65,13 +69,15 @@ static struct hook *hook_on(uint32_t device, int program)
 		close(program);
 		return NULL;
 	}
-	*hook = (struct hook){ .device = device, .program = program, .jump_table = -1 };
+	*hook = (struct hook){
+		.device = device, .program = program, .jump_table = -1, .relay = -1
+	};
 	if (describe(program, &information))
 		hook->jump_table = bpf_map_get_fd_by_id(table_id);
 	hook->id = information.id;
 	if (hook->jump_table >= 0)
 		return hook;
-	destroy(hook);
+	hook_leave(hook);
 	return NULL;
 }
 
@@ -109,13 +115,13 @@ static int set_program(struct netlink *netlink, uint32_t device, enum hook_mode 
 	return netlink_ask(netlink, NULL, NULL);
 }
 
-struct hook *hook_attach(struct program *program, struct netlink *netlink, uint32_t device,
-			 enum hook_mode mode, bool jumbo, struct failure *failure)
+struct hook *hook_attach(struct netlink *netlink, uint32_t device, enum hook_mode mode, bool jumbo,
+			 struct failure *failure)
 {
 	struct hook *hook = load(device, jumbo);
 	int error;
 
-	if (!hook || !fill(hook, program_relay(program, jumbo))) {
+	if (!hook) {
 		failure_set(failure, errno, "cannot load the hook: %s", strerror(errno));
 	} else if ((error = set_program(netlink, device, mode, hook->program, -1))) {
 		failure_set(failure, error, "%s", netlink->explanation);
@@ -123,8 +129,7 @@ struct hook *hook_attach(struct program *program, struct netlink *netlink, uint3
 		hook->attached = mode;
 		return hook;
 	}
-	if (hook)
-		destroy(hook);
+	hook_leave(hook);
 	return NULL;
 }
 
@@ -137,24 +142,37 @@ static bool was_loaded_by_agent(const struct hook *hook)
 	       table.max_entries == own_table_slots;
 }
 
-struct hook *hook_adopt(struct program *program, const struct link *link, struct failure *failure)
+static bool cannot_adopt(const struct link *link, struct failure *failure)
 {
-	struct hook *hook = hook_on(link->index, bpf_prog_get_fd_by_id(link->xdp_program));
-
-	/* A table takes only the kind of relay that matches its hook, and does not say which. */
-	if (hook && (fill(hook, program_relay(program, false)) ||
-		     fill(hook, program_relay(program, true)))) {
-		if (was_loaded_by_agent(hook))
-			hook->attached = link->xdp_mode;
-		return hook;
-	}
-	failure_set(failure, 0,
+	return fail(failure,
 		    "%s: cannot adopt its hook: %s; remove it with `ip link set dev %s %s off`",
 		    link->name, strerror(errno), link->name,
 		    link->xdp_mode == HOOK_NATIVE ? "xdpdrv" : "xdpgeneric");
-	if (hook)
-		destroy(hook);
-	return NULL;
+}
+
+struct hook *hook_adopt(const struct link *link, struct failure *failure)
+{
+	struct hook *hook = hook_on(link->index, bpf_prog_get_fd_by_id(link->xdp_program));
+
+	if (!hook) {
+		cannot_adopt(link, failure);
+		return NULL;
+	}
+	hook->inherited = true;
+	if (was_loaded_by_agent(hook))
+		hook->attached = link->xdp_mode;
+	return hook;
+}
+
+bool hook_serve(struct hook *hook, struct program *program, const struct link *link,
+		struct failure *failure)
+{
+	if (hook->relay >= 0)
+		return true;
+	/* A table takes only the kind of relay that matches its hook, and does not say which. */
+	if (!fill(hook, program_relay(program, false)) && !fill(hook, program_relay(program, true)))
+		return cannot_adopt(link, failure);
+	return pins_add(&program->pins, pin_name(hook->device).text, hook->jump_table, failure);
 }
 
 void hook_release(struct hook *hook, struct program *program, struct netlink *netlink)
@@ -164,26 +182,50 @@ void hook_release(struct hook *hook, struct program *program, struct netlink *ne
 	if (hook->attached)
 		set_program(netlink, hook->device, hook->attached, -1, hook->program);
 	bpf_map_delete_elem(hook->jump_table, &relay_slot);
-	pins_remove(&program->pins, pin_name(hook).text);
-	destroy(hook);
+	pins_remove(&program->pins, pin_name(hook->device).text);
+	hook_leave(hook);
 }
 
 void hook_refill(const struct hook *hook)
 {
 	uint32_t id;
 
-	if (bpf_map_lookup_elem(hook->jump_table, &relay_slot, &id))
+	if (hook->relay >= 0 && bpf_map_lookup_elem(hook->jump_table, &relay_slot, &id))
 		bpf_map_update_elem(hook->jump_table, &relay_slot, &hook->relay, BPF_ANY);
 }
 
-void hook_unpin_all(const struct program *program)
+struct stray_search {
+	struct program *program;
+	struct netlink *netlink;
+	const struct layout *layout;
+};
+
+static void release_if_stray(void *argument, const char *number)
 {
-	pins_remove_prefixed(&program->pins, PIN_PREFIX);
+	const struct stray_search *search = argument;
+	const struct link *link;
+	struct failure ignored;
+	uint32_t device;
+
+	if (!span_to_number(span_of(number), 10, UINT32_MAX, &device) ||
+	    layout_has_device(search->layout, device))
+		return;
+	link = links_find(&search->layout->links, device);
+	if (link && strcmp(hook_program_name(link->xdp_program).text, HOOK_PROGRAM_NAME) == 0)
+		hook_release(hook_adopt(link, &ignored), search->program, search->netlink);
+	pins_remove(&search->program->pins, pin_name(device).text);
 }
 
-bool hook_pin(const struct hook *hook, const struct program *program, struct failure *failure)
+void hook_release_strays(struct program *program, struct netlink *netlink,
+			 const struct layout *layout)
 {
-	return pins_add(&program->pins, pin_name(hook).text, hook->jump_table, failure);
+	pins_each(&program->pins, PIN_PREFIX, release_if_stray,
+		  &(struct stray_search){ program, netlink, layout });
+}
+
+void hook_unpin(const struct program *program, uint32_t device)
+{
+	pins_remove(&program->pins, pin_name(device).text);
 }
 
 struct program_name hook_program_name(uint32_t id)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "fastpath/links.h"
+#include "fastpath/layout.h"
 #include "fastpath/program.h"
 
 #define HOOK_PROGRAM_NAME "iqgate_hook"
@@ -14,16 +14,24 @@ struct hook {
 	uint32_t device;
 	uint32_t id;
 	int program, jump_table; /* descriptors */
-	int relay;		 /* borrowed */
+	int relay;		 /* borrowed; -1 until hook_serve */
 	enum hook_mode attached; /* by this agent or an earlier one; HOOK_NONE for the operator's */
+	bool inherited;		 /* it was on the device already */
 };
 
 /* Returns NULL with an errno as the failure's code, and the kernel's explanation as its text. */
-struct hook *hook_attach(struct program *program, struct netlink *netlink, uint32_t device,
-			 enum hook_mode mode, bool jumbo, struct failure *failure);
+struct hook *hook_attach(struct netlink *netlink, uint32_t device, enum hook_mode mode, bool jumbo,
+			 struct failure *failure);
 
-/* Takes over the hook that the link already has. */
-struct hook *hook_adopt(struct program *program, const struct link *link, struct failure *failure);
+/* Takes hold of the hook that the link already has. What it jumps to goes on running. */
+struct hook *hook_adopt(const struct link *link, struct failure *failure);
+
+/* Makes it jump to our relay, in one step, and pins its table. */
+bool hook_serve(struct hook *hook, struct program *program, const struct link *link,
+		struct failure *failure);
+
+/* Lets go of the hook, and leaves it as it is. */
+void hook_leave(struct hook *hook);
 
 /* Detaches the hook if we attached it and it is still there; an adopted one is left empty. */
 void hook_release(struct hook *hook, struct program *program, struct netlink *netlink);
@@ -31,9 +39,12 @@ void hook_release(struct hook *hook, struct program *program, struct netlink *ne
 /* Puts the relay back if the kernel has emptied the table, as it does soon after `ip` exits. */
 void hook_refill(const struct hook *hook);
 
-/* An earlier agent may have pinned tables that nothing uses now: unpin all, then pin each. */
-void hook_unpin_all(const struct program *program);
-bool hook_pin(const struct hook *hook, const struct program *program, struct failure *failure);
+void hook_unpin(const struct program *program, uint32_t device);
+
+/* Releases the hooks that an earlier agent left on links that are not among the layout's devices.
+ */
+void hook_release_strays(struct program *program, struct netlink *netlink,
+			 const struct layout *layout);
 
 struct program_name {
 	char text[16];

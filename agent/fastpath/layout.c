@@ -186,3 +186,11 @@ const struct device *layout_sender(const struct layout *layout, const struct int
 	}
 	return count ? senders[spread % count] : NULL;
 }
+
+bool layout_has_device(const struct layout *layout, uint32_t index)
+{
+	for (size_t i = 0; i < layout->device_count; i++)
+		if (layout->devices[i].link->index == index)
+			return true;
+	return false;
+}

@@ -44,6 +44,8 @@ bool layout_resolve(struct layout *layout, const struct config *config, struct f
 struct layout *layout_read(struct netlink *netlink, struct failure *failure);
 void layout_free(struct layout *layout);
 
+bool layout_has_device(const struct layout *layout, uint32_t index);
+
 /* The device to send by, or NULL. `spread` chooses among the active members of a bond. */
 const struct device *layout_sender(const struct layout *layout, const struct interface *interface,
 				   uint32_t spread);

@@ -23,6 +23,8 @@ struct entry {
 	uint32_t references;
 	uint16_t address;
 
+	bool unrouted;	/* the rest is not known yet */
+	bool inherited; /* the path in the map is the last agent's */
 	enum route_kind route;
 	uint16_t route_mtu;
 	uint8_t interface; /* among those of the realm */
@@ -98,18 +100,32 @@ static struct path path_of(const struct next_hops *next_hops, const struct entry
 	}
 }
 
-static void publish(struct next_hops *next_hops, const struct entry *entry)
+static void write_path(struct next_hop *next_hop, const struct path *path)
 {
-	struct next_hop *next_hop = &next_hops->map[entry - next_hops->entries];
-	const struct path path = path_of(next_hops, entry);
 	const uint32_t generation = next_hop->generation;
 
-	if (memcmp(&next_hop->path[generation & 1], &path, sizeof(path)) == 0)
+	if (memcmp(&next_hop->path[generation & 1], path, sizeof(*path)) == 0)
 		return;
 	/* The copy that is written now must not change before its retirement can be seen. */
 	__atomic_thread_fence(__ATOMIC_RELEASE);
-	next_hop->path[(generation + 1) & 1] = path;
+	next_hop->path[(generation + 1) & 1] = *path;
 	__atomic_store_n(&next_hop->generation, generation + 1, __ATOMIC_RELEASE);
+}
+
+static void publish(struct next_hops *next_hops, struct entry *entry)
+{
+	struct next_hop *next_hop = &next_hops->map[entry - next_hops->entries];
+	const struct path *before = &next_hop->path[next_hop->generation & 1];
+	struct path path;
+
+	if (entry->unrouted)
+		return;
+	path = path_of(next_hops, entry);
+	/* The kernel forgets a neighbour that no agent asks for, but it is likely where it was. */
+	entry->inherited &= entry->route == ROUTE_DIRECT && path.kind == PATH_KERNEL &&
+			    before->kind == PATH_WIRE && path.device == before->device;
+	if (!entry->inherited)
+		write_path(next_hop, &path);
 }
 
 /* The best route by any of the realm's interfaces. Sets the entry's interface. */
@@ -167,6 +183,7 @@ static void route_entry(struct next_hops *next_hops, struct entry *entry)
 	const struct interface *interfaces =
 		next_hops->layout->interfaces[realm_of(next_hops, entry)];
 
+	entry->unrouted = false;
 	entry->route = route.kind;
 	entry->route_mtu = route.mtu;
 	if (route.kind == ROUTE_DIRECT)
@@ -261,28 +278,82 @@ static struct entry *find_entry(const struct next_hops *next_hops, const struct 
 	return NULL;
 }
 
-uint32_t next_hops_acquire(struct next_hops *next_hops, uint16_t address,
-			   const struct transport_address *to)
+static struct entry entry_for(const struct next_hops *next_hops, uint16_t address,
+			      const struct transport_address *to)
 {
-	const struct entry wanted = {
+	return (struct entry){
+		.by_peer.key = hash_bytes(&address, sizeof(address),
+					  hash_bytes(&to->ip, sizeof(to->ip), 0)),
 		.peer = to->ip,
 		.address = address,
 		.destination = destination_classify(next_hops->config, address, to),
 	};
-	const uint64_t key =
-		hash_bytes(&address, sizeof(address), hash_bytes(&to->ip, sizeof(to->ip), 0));
-	struct entry *entry = find_entry(next_hops, &wanted, key);
+}
+
+static void occupy(struct next_hops *next_hops, struct entry *entry, const struct entry *wanted,
+		   bool inherited)
+{
+	*entry = *wanted;
+	entry->unrouted = entry->inherited = inherited;
+	hash_add(&next_hops->by_peer, &entry->by_peer, wanted->by_peer.key);
+}
+
+uint32_t next_hops_carry_over(struct next_hops *next_hops, uint16_t address,
+			      const struct transport_address *to, const struct path *path)
+{
+	const struct entry wanted = entry_for(next_hops, address, to);
+	struct entry *entry = find_entry(next_hops, &wanted, wanted.by_peer.key);
 
 	if (!entry) {
 		entry = take_entry(next_hops);
 		if (!entry)
 			return 0;
-		*entry = wanted;
-		hash_add(&next_hops->by_peer, &entry->by_peer, key);
-		route_entry(next_hops, entry);
+		occupy(next_hops, entry, &wanted, path);
+		if (path)
+			write_path(&next_hops->map[entry - next_hops->entries], path);
+		else
+			route_entry(next_hops, entry);
 	}
 	entry->references++;
 	return entry - next_hops->entries;
+}
+
+uint32_t next_hops_acquire(struct next_hops *next_hops, uint16_t address,
+			   const struct transport_address *to)
+{
+	return next_hops_carry_over(next_hops, address, to, NULL);
+}
+
+bool next_hops_adopt(struct next_hops *next_hops, uint32_t index, uint16_t address,
+		     const struct transport_address *to)
+{
+	if (index >= next_hops->capacity || address >= next_hops->config->address_count)
+		return false;
+	if (!next_hops->entries[index].references) {
+		const struct entry wanted = entry_for(next_hops, address, to);
+
+		occupy(next_hops, &next_hops->entries[index], &wanted, true);
+	}
+	next_hops->entries[index].references++;
+	next_hops->touched = MAX(next_hops->touched, index + 1);
+	return true;
+}
+
+static void set_aside(struct next_hops *next_hops, struct entry *entry)
+{
+	STAILQ_INSERT_TAIL(&next_hops->released, entry, released);
+	next_hops->released_count++;
+}
+
+void next_hops_free_unadopted(struct next_hops *next_hops)
+{
+	for (uint32_t i = 1; i < next_hops->capacity; i++) {
+		if (i < next_hops->touched && next_hops->entries[i].references)
+			continue;
+		write_path(&next_hops->map[i], &(struct path){ .kind = PATH_NONE });
+		if (i < next_hops->touched)
+			set_aside(next_hops, &next_hops->entries[i]);
+	}
 }
 
 void next_hops_release(struct next_hops *next_hops, uint32_t index)
@@ -294,8 +365,7 @@ void next_hops_release(struct next_hops *next_hops, uint32_t index)
 	hash_remove(&next_hops->by_peer, &entry->by_peer);
 	entry->destination.kind = DESTINATION_OUT_OF_BOUNDS;
 	route_entry(next_hops, entry);
-	STAILQ_INSERT_TAIL(&next_hops->released, entry, released);
-	next_hops->released_count++;
+	set_aside(next_hops, entry);
 }
 
 void next_hops_notice_neighbour(struct next_hops *next_hops, const struct nlmsghdr *message)

@@ -23,6 +23,19 @@ uint32_t next_hops_acquire(struct next_hops *next_hops, uint16_t address,
 			   const struct transport_address *to);
 void next_hops_release(struct next_hops *next_hops, uint32_t index);
 
+/*
+ * Before any is acquired: takes a reference on an entry that the last agent wrote into the map. Its
+ * path stands until it is rerouted, and beyond that until the neighbour has answered or failed to.
+ * False if there is no such entry. Then next_hops_free_unadopted empties the others.
+ */
+bool next_hops_adopt(struct next_hops *next_hops, uint32_t index, uint16_t address,
+		     const struct transport_address *to);
+void next_hops_free_unadopted(struct next_hops *next_hops);
+
+/* As next_hops_acquire, but a new entry starts with this path, as an adopted one would. */
+uint32_t next_hops_carry_over(struct next_hops *next_hops, uint16_t address,
+			      const struct transport_address *to, const struct path *path);
+
 /* Looks the routes into `prefix` up again, a few at a time between other work. */
 void next_hops_reroute(struct next_hops *next_hops, const struct ip_prefix *prefix);
 

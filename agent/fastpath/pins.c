@@ -15,6 +15,20 @@
 #include <unistd.h>
 
 #define USUAL_MOUNT_POINT "/sys/fs/bpf"
+#define OWN_MOUNT_MARK "mounted_by_iqgate" /* a folder, by which a later agent knows to unmount */
+#define NEXT_PIN "next"
+
+struct pin_path {
+	char text[PATH_MAX];
+};
+
+static struct pin_path path_of(const struct pins *pins, const char *name)
+{
+	struct pin_path path;
+
+	snprintf(path.text, sizeof(path.text), "%s/%s", pins->path, name);
+	return path;
+}
 
 static bool on_bpf_file_system(const char *path)
 {
@@ -73,42 +87,60 @@ bool pins_open(struct pins *pins, const char *path, struct failure *failure)
 	if (!make_folders(path, failure))
 		return false;
 	*pins = (struct pins){ .path = path, .lock = -1 };
-	if (!on_bpf_file_system(path) && !(pins->mounted = mount_at(path, failure)))
-		return false;
+	if (!on_bpf_file_system(path)) {
+		if (!mount_at(path, failure))
+			return false;
+		mkdir(path_of(pins, OWN_MOUNT_MARK).text, 0700);
+	}
 	return lock_folder(pins, failure);
+}
+
+static void count_pin(void *count, const char *name)
+{
+	/* No pin has a dot in its name, but the kernel's own files do. */
+	*(size_t *)count += !strchr(name, '.') && strcmp(name, OWN_MOUNT_MARK) != 0;
 }
 
 void pins_close(struct pins *pins)
 {
-	if (pins->path && pins->lock >= 0)
-		close(pins->lock);
-	if (pins->mounted)
+	size_t count = 0;
+
+	if (!pins->path)
+		return;
+	pins_each(pins, "", count_pin, &count);
+	if (!count && !rmdir(path_of(pins, OWN_MOUNT_MARK).text))
 		umount2(pins->path, MNT_DETACH);
-	if (pins->path)
+	if (!count)
 		rmdir(pins->path);
+	if (pins->lock >= 0)
+		close(pins->lock);
 	*pins = (struct pins){ 0 };
+}
+
+int pins_get(const struct pins *pins, const char *name)
+{
+	const int object = bpf_obj_get(path_of(pins, name).text);
+
+	return object < 0 ? -1 : object;
 }
 
 bool pins_add(const struct pins *pins, const char *name, int object, struct failure *failure)
 {
-	char path[PATH_MAX];
+	const struct pin_path next = path_of(pins, NEXT_PIN), path = path_of(pins, name);
 
-	snprintf(path, sizeof(path), "%s/%s", pins->path, name);
-	unlink(path);
-	if (bpf_obj_pin(object, path))
-		return fail(failure, "pin_dir: cannot pin %s: %s", path, strerror(errno));
+	unlink(next.text);
+	if (bpf_obj_pin(object, next.text) || rename(next.text, path.text))
+		return fail(failure, "pin_dir: cannot pin %s: %s", path.text, strerror(errno));
 	return true;
 }
 
 void pins_remove(const struct pins *pins, const char *name)
 {
-	char path[PATH_MAX];
-
-	snprintf(path, sizeof(path), "%s/%s", pins->path, name);
-	unlink(path);
+	unlink(path_of(pins, name).text);
 }
 
-void pins_remove_prefixed(const struct pins *pins, const char *prefix)
+void pins_each(const struct pins *pins, const char *prefix,
+	       void (*visit)(void *user, const char *rest), void *user)
 {
 	DIR *folder = opendir(pins->path);
 
@@ -116,6 +148,6 @@ void pins_remove_prefixed(const struct pins *pins, const char *prefix)
 		return;
 	for (const struct dirent *entry; (entry = readdir(folder));)
 		if (strncmp(entry->d_name, prefix, strlen(prefix)) == 0)
-			pins_remove(pins, entry->d_name);
+			visit(user, entry->d_name + strlen(prefix));
 	closedir(folder);
 }

@@ -5,17 +5,22 @@
 
 struct pins {
 	const char *path;
-	int lock;     /* on the folder; open while `path` is set */
-	bool mounted; /* the file system is ours, and holds nothing else */
+	int lock; /* on the folder; open while `path` is set */
 };
 
 /* Makes and locks the folder, on a new BPF file system if it is on none. `path` is borrowed. */
 bool pins_open(struct pins *pins, const char *path, struct failure *failure);
 
-/* Removes the folder if it is empty. */
+/* Removes the folder if it is empty, and its file system if an agent mounted that. */
 void pins_close(struct pins *pins);
 
-/* Replaces a pin of that name. */
+/* A descriptor of what is pinned under that name, or -1. */
+int pins_get(const struct pins *pins, const char *name);
+
+/* Replaces a pin of that name in one step. */
 bool pins_add(const struct pins *pins, const char *name, int object, struct failure *failure);
 void pins_remove(const struct pins *pins, const char *name);
-void pins_remove_prefixed(const struct pins *pins, const char *prefix);
+
+/* Calls `visit` with what follows the prefix in each name that has it. It may remove the pin. */
+void pins_each(const struct pins *pins, const char *prefix,
+	       void (*visit)(void *user, const char *rest), void *user);

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "fastpath/leg_desk.h"
 #include "relay.skel.h"
@@ -31,7 +32,6 @@ static struct shared_maps list_maps(struct program *program, const struct config
 	const uint32_t flow_count = config ? config->flow_count : 0;
 
 	return (struct shared_maps){ {
-		{ maps->format, 0, &program->format },
 		{ maps->bindings, 0, &program->bindings },
 		{ maps->addresses, config ? config->address_count : 0, &program->addresses },
 		{ maps->flows, flow_count, &program->flows },
@@ -40,6 +40,7 @@ static struct shared_maps list_maps(struct program *program, const struct config
 		{ maps->drops, program->row_count, &program->drops },
 		{ maps->counters, program->row_count, &program->counters },
 		{ maps->streams, flow_count, NULL },
+		{ maps->format, 0, &program->format }, /* last: its pin vouches for the others */
 	} };
 }
 
@@ -60,14 +61,10 @@ __attribute__((format(printf, 2, 0))) static int log_library(enum libbpf_print_l
 	return 0;
 }
 
-static bool share(const struct program *program, const struct shared_map *shared,
-		  struct failure *failure)
+static bool share(const struct shared_map *shared, struct failure *failure)
 {
 	void *memory;
 
-	if (!pins_add(&program->pins, bpf_map__name(shared->map), bpf_map__fd(shared->map),
-		      failure))
-		return false;
 	if (!shared->memory)
 		return true;
 	memory = mmap(NULL, size_of(shared->map), PROT_READ | PROT_WRITE, MAP_SHARED,
@@ -79,19 +76,91 @@ static bool share(const struct program *program, const struct shared_map *shared
 	return true;
 }
 
-static void write_addresses(struct realm_address *addresses, const struct config *config)
+static struct realm_address address_entry(const struct config *config, uint32_t index)
 {
-	for (size_t i = 0; i < config->address_count; i++) {
-		const struct config_address *address = &config->addresses[i];
+	const struct config_address *address = &config->addresses[index];
 
-		addresses[i] = (struct realm_address){
-			.local = address->local,
-			.advertised = address->advertised,
-			.first_flow = address->first_flow,
-			.port_low = config->realms[address->realm].port_low,
-			.port_high = config->realms[address->realm].port_high,
-		};
+	return (struct realm_address){
+		.local = address->local,
+		.advertised = address->advertised,
+		.first_flow = address->first_flow,
+		.port_low = config->realms[address->realm].port_low,
+		.port_high = config->realms[address->realm].port_high,
+	};
+}
+
+static bool has_shape_of(int pinned, const struct bpf_map *map)
+{
+	struct bpf_map_info information = { 0 };
+	uint32_t size = sizeof(information);
+
+	return pinned >= 0 && !bpf_obj_get_info_by_fd(pinned, &information, &size) &&
+	       information.type == bpf_map__type(map) &&
+	       information.map_flags == bpf_map__map_flags(map) &&
+	       information.value_size == bpf_map__value_size(map) &&
+	       information.max_entries == bpf_map__max_entries(map);
+}
+
+static bool has_our_version(int format)
+{
+	uint32_t version;
+
+	return !bpf_map_lookup_elem(format, &(uint32_t){ 0 }, &version) &&
+	       version == MAP_FORMAT_VERSION;
+}
+
+static bool has_addresses_of(int addresses, const struct config *config)
+{
+	for (uint32_t i = 0; i < config->address_count; i++) {
+		const struct realm_address wanted = address_entry(config, i);
+		struct realm_address found;
+
+		if (bpf_map_lookup_elem(addresses, &i, &found) ||
+		    !ip_address_equal(&found.local, &wanted.local) ||
+		    !ip_address_equal(&found.advertised, &wanted.advertised) ||
+		    found.port_low != wanted.port_low || found.port_high != wanted.port_high)
+			return false;
 	}
+	return true;
+}
+
+static bool pin_fits(const struct program *program, const struct config *config,
+		     const struct bpf_map *map)
+{
+	const int pinned = pins_get(&program->pins, bpf_map__name(map));
+	const bool fits =
+		has_shape_of(pinned, map) &&
+		(map != program->relay->maps.format || has_our_version(pinned)) &&
+		(map != program->relay->maps.addresses || has_addresses_of(pinned, config));
+
+	if (pinned >= 0)
+		close(pinned);
+	return fits;
+}
+
+/* All of the arrays or none, since they index each other. */
+static bool adopt_arrays(struct program *program, const struct config *config,
+			 const struct shared_maps *shared, struct failure *failure)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(shared->each); i++)
+		if (shared->each[i].memory && !pin_fits(program, config, shared->each[i].map))
+			return true;
+	for (size_t i = 0; i < ARRAY_SIZE(shared->each); i++) {
+		struct bpf_map *map = shared->each[i].map;
+		int pinned, error;
+
+		if (!shared->each[i].memory)
+			continue;
+		pinned = pins_get(&program->pins, bpf_map__name(map));
+		error = pinned < 0 ? errno : -bpf_map__reuse_fd(map, pinned);
+		if (pinned >= 0)
+			close(pinned);
+		if (error)
+			return fail(failure, "pin_dir: cannot adopt the map %s: %s",
+				    bpf_map__name(map), strerror(error));
+	}
+	program->adopted = true;
+	return true;
 }
 
 bool program_load(struct program *program, const struct config *config, struct failure *failure)
@@ -113,20 +182,44 @@ bool program_load(struct program *program, const struct config *config, struct f
 	for (size_t i = 0; i < ARRAY_SIZE(shared.each); i++)
 		if (shared.each[i].entries)
 			bpf_map__set_max_entries(shared.each[i].map, shared.each[i].entries);
+	if (!pins_open(&program->pins, config->pin_dir, failure) ||
+	    !adopt_arrays(program, config, &shared, failure))
+		return false;
 	if (relay_bpf__load(program->relay))
 		return fail(failure, "cannot load the XDP program with maps for %u ports: %s; %s",
 			    config->flow_count, strerror(errno),
 			    errno == ENOMEM ? "configure fewer ports, or allow more memory"
 					    : "it needs Linux 6.1 or later");
-	if (!pins_open(&program->pins, config->pin_dir, failure))
-		return false;
-	program->pinned = true;
 	for (size_t i = 0; i < ARRAY_SIZE(shared.each); i++)
-		if (!share(program, &shared.each[i], failure))
+		if (!share(&shared.each[i], failure))
 			return false;
-	write_addresses(program->addresses, config);
+	for (uint32_t i = 0; i < config->address_count && !program->adopted; i++)
+		program->addresses[i] = address_entry(config, i);
 	*program->format = MAP_FORMAT_VERSION;
+	return true;
+}
+
+bool program_pin(struct program *program, struct failure *failure)
+{
+	const struct shared_maps shared = list_maps(program, NULL);
+
+	/* So that a successor never takes a mixture of old and new pins for a set. */
+	if (!program->adopted)
+		pins_remove(&program->pins, bpf_map__name(program->relay->maps.format));
+	for (size_t i = 0; i < ARRAY_SIZE(shared.each); i++)
+		if (!pins_add(&program->pins, bpf_map__name(shared.each[i].map),
+			      bpf_map__fd(shared.each[i].map), failure))
+			return false;
 	return pins_add(&program->pins, RELAY_PIN, program_relay(program, false), failure);
+}
+
+void program_unpin(struct program *program)
+{
+	const struct shared_maps shared = list_maps(program, NULL);
+
+	for (size_t i = ARRAY_SIZE(shared.each); i--;)
+		pins_remove(&program->pins, bpf_map__name(shared.each[i].map));
+	pins_remove(&program->pins, RELAY_PIN);
 }
 
 static void unshare_maps(struct program *program)
@@ -140,14 +233,12 @@ static void unshare_maps(struct program *program)
 			memcpy(&memory, shared.each[i].memory, sizeof(memory));
 		if (memory)
 			munmap(memory, size_of(shared.each[i].map));
-		pins_remove(&program->pins, bpf_map__name(shared.each[i].map));
 	}
-	pins_remove(&program->pins, RELAY_PIN);
 }
 
 void program_unload(struct program *program)
 {
-	if (program->pinned)
+	if (program->relay)
 		unshare_maps(program);
 	pins_close(&program->pins);
 	relay_bpf__destroy(program->jumbo_relay);

@@ -11,7 +11,7 @@ struct program {
 	struct relay_bpf *relay;
 	struct relay_bpf *jumbo_relay;
 	struct pins pins;
-	bool pinned;
+	bool adopted; /* the arrays are those that the last agent left, and are in use */
 
 	uint32_t *format;
 	struct binding *bindings;
@@ -25,9 +25,16 @@ struct program {
 	uint32_t row_count; /* of `drops` and `counters` */
 };
 
-/* Fills a zeroed structure, which needs program_unload whatever the result. */
+/*
+ * Fills a zeroed structure, which needs program_unload whatever the result. The program gets the
+ * pinned arrays if they fit it and the configuration, and else new ones. No pin changes.
+ */
 bool program_load(struct program *program, const struct config *config, struct failure *failure);
 void program_unload(struct program *program);
+
+/* Replaces the last agent's pins. */
+bool program_pin(struct program *program, struct failure *failure);
+void program_unpin(struct program *program);
 
 /*
  * A descriptor of the relay, or -1. The jumbo one takes frames that span several buffers; not every

@@ -16,8 +16,6 @@ enum {
 	RECEIVE_BATCH = 128,
 	CACHE_LINE_BYTES = 64,
 	SMALL_FRAME_BYTES = 256, /* as of speech */
-	BUSY_ATTEMPTS = 100,
-	BUSY_PAUSE_US = 20000,
 };
 
 struct queue {
@@ -67,20 +65,6 @@ static int open_socket(struct queue *queue, const char *device, uint32_t number,
 	return error;
 }
 
-/* The kernel lets go of a queue some time after its last socket was closed, as at a restart. */
-static int open_socket_when_free(struct queue *queue, const char *device, uint32_t number,
-				 bool generic)
-{
-	/* With no mode named, the kernel takes zero-copy if the driver has it, and else copies. */
-	int error = open_socket(queue, device, number, generic ? XDP_COPY : 0);
-
-	for (int attempt = 1; error == EBUSY && attempt < BUSY_ATTEMPTS; attempt++) {
-		usleep(BUSY_PAUSE_US);
-		error = open_socket(queue, device, number, generic ? XDP_COPY : 0);
-	}
-	return error;
-}
-
 static void wake_receiver(struct queue *queue)
 {
 	if (queue->zero_copy && xsk_ring_prod__needs_wakeup(&queue->fill))
@@ -122,7 +106,7 @@ static void take_load(struct queue *queue, struct queue_load *load, uint32_t res
 static const char *mend_for(int error)
 {
 	if (error == EBUSY)
-		return "; another program has a socket on this queue";
+		return "; another program has a socket on this queue, or has only just closed it";
 	if (error == EPERM || error == ENOBUFS)
 		return "; it needs CAP_NET_RAW, and CAP_IPC_LOCK or a higher limit on locked memory";
 	return "";
@@ -138,10 +122,11 @@ struct queue *queue_open(const struct queue_key *key, bool generic, struct queue
 	if (queue)
 		queue->memory = mmap(NULL, MEMORY_BYTES, PROT_READ | PROT_WRITE,
 				     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	/* With no mode named, the kernel takes zero-copy if the driver has it, and else copies. */
 	if (!if_indextoname(key->device, device))
 		error = ENODEV;
 	else if (queue && queue->memory != MAP_FAILED)
-		error = open_socket_when_free(queue, device, key->queue, generic);
+		error = open_socket(queue, device, key->queue, generic ? XDP_COPY : 0);
 	if (error) {
 		failure_set(failure, 0, "cannot open an AF_XDP socket on queue %u of %s: %s%s",
 			    key->queue, device, strerror(error), mend_for(error));

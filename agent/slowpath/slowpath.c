@@ -118,6 +118,11 @@ struct exchange *slowpath_exchange(const struct slowpath *slowpath)
 	return slowpath->crew.exchange;
 }
 
+void slowpath_silence(struct slowpath *slowpath, bool silent)
+{
+	slowpath->crew.silent = silent;
+}
+
 /* A driver that does not say has one. */
 static uint32_t count_receive_queues(uint32_t device)
 {

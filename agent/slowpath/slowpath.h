@@ -15,6 +15,9 @@ void slowpath_close(struct slowpath *slowpath);
 
 struct exchange *slowpath_exchange(const struct slowpath *slowpath);
 
+/* While silent, what the workers would send is dropped as `send_failed`. */
+void slowpath_silence(struct slowpath *slowpath, bool silent);
+
 /* Puts a socket on every receive queue of a device that has the program. Repeating it is safe. */
 bool slowpath_add_device(struct slowpath *slowpath, uint32_t device, bool generic,
 			 struct failure *failure);

@@ -69,6 +69,8 @@ static bool send_to_wire(void *user, uint32_t device, const uint8_t *frame, size
 	struct worker *worker = user;
 	struct served_queue *served;
 
+	if (worker->crew->silent)
+		return false;
 	LIST_FOREACH(served, &worker->queues, link)
 		if (served->device == device && bytes <= QUEUE_FRAME_BYTES)
 			return queue_send(served->queue, frame, bytes);
@@ -79,7 +81,8 @@ static bool send_to_kernel(void *user, uint32_t interface, const uint8_t *ip_pac
 {
 	struct worker *worker = user;
 
-	return kernel_sender_send_packet(&worker->sender, interface, ip_packet, bytes);
+	return !worker->crew->silent &&
+	       kernel_sender_send_packet(&worker->sender, interface, ip_packet, bytes);
 }
 
 static bool send_to_worker(void *user, uint32_t owner, const uint8_t *frame, size_t bytes,

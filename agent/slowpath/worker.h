@@ -10,12 +10,13 @@
 
 struct worker;
 
-/* What the workers share. It does not change while they run. */
+/* What the workers share. Only `silent` changes while they run. */
 struct crew {
 	struct mapped_maps maps;
 	struct exchange *exchange;
 	uint32_t reserve_percent;
 	uint32_t count;
+	_Atomic bool silent; /* nothing is to be sent */
 	struct worker *workers[MAX_WORKERS];
 	struct handover *rings; /* from * count + to */
 };

@@ -218,7 +218,7 @@ def test_a_dead_controller_is_replaced_and_its_notification_passed_on(links, con
     assert_two_way(access.rtp, core.rtp)
 
 
-def test_sigterm_does_not_wait_for_a_silent_controller(controller, bare_gateway):
+def test_shutdown_does_not_wait_for_a_silent_controller(controller, bare_gateway):
     bare_gateway.start(controller)
     controller.link_in = lose
     bare_gateway.stop()

@@ -106,7 +106,7 @@ def test_full_sized_port_ranges_work(lab, controller, bare_gateway):
     bare_gateway.stop()
 
 
-def test_sigterm_tells_the_controller_and_detaches(lab, controller, gateway, calls):
+def test_shutdown_tells_the_controller_and_detaches(lab, controller, gateway, calls):
     calls.connect()
     gateway.stop()
     assert controller.next_request("serviceChangeReq").services["serviceChangeMethod"] == "forced"

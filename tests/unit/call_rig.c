@@ -68,6 +68,7 @@ void call_rig_open(struct call_rig *rig, unsigned int pairs)
 
 void call_rig_close(struct call_rig *rig)
 {
+	calls_release_all(rig->calls);
 	calls_close(rig->calls);
 	cr_expect_eq(rig->next_hops, 0);
 	free(rig->store.details);

@@ -113,7 +113,8 @@ static bool resolve(struct host *host)
 	host->layout.links = (struct links){ host->links, host->addresses, ARRAY_SIZE(host->links),
 					     ARRAY_SIZE(host->addresses) };
 	fits = layout_resolve(&host->layout, host->config, &host->failure);
-	cr_assert(bindings_update(host->bindings, host->config, &host->layout, &host->failure));
+	cr_assert(bindings_update(host->bindings, host->config, &host->layout, false,
+				  &host->failure));
 	return fits;
 }
 

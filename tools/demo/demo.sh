@@ -35,7 +35,7 @@ clean_up() {
 	local status=$?
 	trap '' INT TERM
 	if [[ $agent ]]; then
-		kill "$agent" 2>/dev/null || true
+		kill -INT "$agent" 2>/dev/null || true
 		wait "$agent" || true
 	fi
 	if ((status > 0 && status < 128)) && [[ -s $LOG ]]; then
@@ -80,7 +80,7 @@ build_lab() {
 set_up_call() {
 	local result field
 	heading "The gateway registers, and the controller sets up a call"
-	setpriv --pdeathsig TERM iqgate --config "$here/iqgate.json" 2>"$LOG" &
+	setpriv --pdeathsig INT iqgate --config "$here/iqgate.json" 2>"$LOG" &
 	agent=$!
 	result=$(show iqmgc --timeout 15 call "access=$UE,rtcp,filter,police=12000" \
 		"core=$CORE,rtcp,dscp=46") || fail "the call was not set up"

@@ -1,6 +1,8 @@
 #include <errno.h>
 #include <getopt.h>
+#include <poll.h>
 #include <stdlib.h>
+#include <sys/pidfd.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -27,6 +29,7 @@ static const char USAGE[] =
 	"  restore                  take calls again\n"
 	"  reregister               register anew with the controller\n"
 	"  capability-update        tell the controller to audit the gateway again\n"
+	"  shutdown                 end every call, tell the controller, detach and exit\n"
 	"\n"
 	"  -s, --socket PATH  the gateway's control_socket (/run/iqgate/control)\n"
 	"  -j, --json         print JSON\n";
@@ -71,6 +74,22 @@ static json_t *read_result(FILE *answer, struct failure *failure)
 	return result;
 }
 
+/* So that what follows in a script finds the host clean. An agent that we cannot see is let be. */
+static bool wait_for_exit(FILE *answer)
+{
+	struct ucred agent;
+	socklen_t size = sizeof(agent);
+	struct pollfd process = { .events = POLLIN };
+	bool gone;
+
+	if (getsockopt(fileno(answer), SOL_SOCKET, SO_PEERCRED, &agent, &size) ||
+	    (process.fd = pidfd_open(agent.pid, 0)) < 0)
+		return true;
+	gone = poll(&process, 1, TIMEOUT_S * 1000) > 0;
+	close(process.fd);
+	return gone;
+}
+
 static int run(const char *path, struct span command, bool as_json)
 {
 	FILE *answer = send_command(path, command);
@@ -82,6 +101,11 @@ static int run(const char *path, struct span command, bool as_json)
 		return EXIT_FAILURE;
 	}
 	result = read_result(answer, &failure);
+	if (result && span_is(command, "shutdown\n") && !wait_for_exit(answer)) {
+		failure_set(&failure, 0, "the gateway is still running after %d s", TIMEOUT_S);
+		json_decref(result);
+		result = NULL;
+	}
 	fclose(answer);
 	if (!result) {
 		fprintf(stderr, "iqctl: %s\n", failure.text);

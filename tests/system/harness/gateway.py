@@ -43,6 +43,7 @@ class Gateway:
         self.config_path = folder / "iqgate.json"
         self._log_path = folder / "iqgate.log"
         self._log_path.touch()
+        self.program = BUILD / "iqgate"
         self.process = None
         self.controller = None  # the one that it is registered with
         self.config = json.loads(json.dumps(SAMPLE))
@@ -66,7 +67,7 @@ class Gateway:
         self.config_path.write_text(json.dumps(self.config, indent=2))
 
     def command(self, *arguments, wrapper=()):
-        return self.namespace.command(*wrapper, BUILD / "iqgate", "--config", self.config_path,
+        return self.namespace.command(*wrapper, self.program, "--config", self.config_path,
                                       *arguments)
 
     def run_to_end(self, *arguments, wrapper=()):
@@ -76,7 +77,7 @@ class Gateway:
     def launch(self):
         """Starts the agent and waits for nothing."""
         with self._log_path.open("a") as log:
-            command = self.command(wrapper=["setpriv", "--pdeathsig", "TERM"])
+            command = self.command(wrapper=["setpriv", "--pdeathsig", "INT"])
             self.process = subprocess.Popen(command, stderr=log)
 
     def start(self, controller):
@@ -105,7 +106,27 @@ class Gateway:
         self.stop()
 
     def stop(self):
+        """Ends the calls and leaves nothing behind."""
+        self.iqctl("shutdown")
+        self.wait_for_exit()
+
+    def terminate(self):
+        """Leaves the calls running for the next agent."""
         self.process.terminate()
+        self.wait_for_exit()
+
+    def restart(self, how="kill"):
+        """`how` is "kill" or "terminate". Returns the new agent's registration."""
+        getattr(self, how)()
+        registration = self.start(self.controller)
+        self.wait_for_sockets()
+        return registration
+
+    def wait_for_sockets(self):
+        """The kernel frees the last agent's AF_XDP queues a little after it has gone."""
+        self.wait_until(lambda: "AF_XDP" not in str(self.interfaces()), "the AF_XDP sockets")
+
+    def wait_for_exit(self):
         status = self.process.wait(PATIENCE_S)
         self.process = None
         assert status == 0
