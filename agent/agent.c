@@ -14,8 +14,12 @@
 #include "codec/library.h"
 #include "iq/end_events.h"
 #include "secure/certificate.h"
+#include "state/checkpoint.h"
 
 static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
+
+/* With its legs, and its share of the replies. */
+#define RECORDS_PER_CONTEXT 8
 
 struct agent {
 	struct admin_view view;
@@ -24,6 +28,7 @@ struct agent {
 	struct event *stop_signals[ARRAY_SIZE(STOP_SIGNALS)];
 	struct certificate *certificate;
 	struct codec_library *codecs;
+	struct journal *journal;
 	struct calls *calls;
 	struct control_socket *control_socket;
 	struct evhttp *metrics;
@@ -71,6 +76,7 @@ static void shut_down(void *user)
 		return;
 	log_info("shutting down, and ending all calls");
 	agent->ending = true;
+	checkpoint_remove(agent->view.checkpoint);
 	gateway_leave(agent->view.gateway, on_left, agent);
 }
 
@@ -145,6 +151,49 @@ static void raise_file_limit(void)
 	}
 }
 
+static bool open_journal(struct agent *agent, struct failure *failure)
+{
+	const struct config *config = agent->view.config;
+
+	agent->journal = journal_open(agent->base,
+				      (size_t)RECORDS_PER_CONTEXT * config->capacity.max_contexts);
+	if (!agent->journal)
+		return fail(failure, "out of memory");
+	return (agent->view.checkpoint =
+			checkpoint_open(config->state_dir, agent->base, agent->journal, failure));
+}
+
+/* Restores what the journal holds, clears the maps of all else, and turns to the controller. */
+static bool start_serving(struct agent *agent, struct failure *failure)
+{
+	struct admin_view *view = &agent->view;
+	const struct config *config = view->config;
+
+	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
+					fastpath_leg_store(view->fastpath),
+					stream_thread_store(view->streams))))
+		return fail(failure, "out of memory");
+	if (!(view->gateway = gateway_open(config, agent->base, agent->calls, agent->certificate,
+					   agent->journal, failure)))
+		return false;
+	for (uint16_t address = 0; address < config->address_count; address++) {
+		if (!fastpath_address_usable(view->fastpath, address))
+			gateway_set_address_usable(view->gateway, address, false);
+	}
+	return fastpath_take_over(view->fastpath, holds_flow, agent->calls, failure);
+}
+
+/* Tells nobody, and leaves the journal as it is. */
+static void stop_serving(struct agent *agent)
+{
+	gateway_close(agent->view.gateway);
+	if (agent->ending)
+		calls_release_all(agent->calls);
+	calls_close(agent->calls);
+	agent->view.gateway = NULL;
+	agent->calls = NULL;
+}
+
 static bool open_modules(struct agent *agent, struct failure *failure)
 {
 	const struct fastpath_user user = { .latched = on_latched,
@@ -165,34 +214,21 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 	stream_user.conduit = fastpath_conduit(view->fastpath);
 	if (!(view->streams = stream_thread_open(config, agent->base, &stream_user, failure)))
 		return false;
-	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
-					fastpath_leg_store(view->fastpath),
-					stream_thread_store(view->streams))))
-		return fail(failure, "out of memory");
-	if (!(agent->control_socket = control_socket_open(view, agent->base, failure)) ||
-	    (config->metrics.port &&
-	     !(agent->metrics = metrics_open(view, agent->base, failure))) ||
-	    !(view->gateway =
-		      gateway_open(config, agent->base, agent->calls, agent->certificate, failure)))
-		return false;
-	for (uint16_t address = 0; address < config->address_count; address++) {
-		if (!fastpath_address_usable(view->fastpath, address))
-			gateway_set_address_usable(view->gateway, address, false);
-	}
-	return fastpath_take_over(view->fastpath, holds_flow, agent->calls, failure);
+	return (agent->control_socket = control_socket_open(view, agent->base, failure)) &&
+	       (!config->metrics.port ||
+		(agent->metrics = metrics_open(view, agent->base, failure)));
 }
 
 static void close_all(struct agent *agent)
 {
-	gateway_close(agent->view.gateway);
+	stop_serving(agent);
 	if (agent->metrics)
 		evhttp_free(agent->metrics);
 	control_socket_close(agent->control_socket);
-	if (agent->ending)
-		calls_release_all(agent->calls);
-	calls_close(agent->calls);
 	stream_thread_close(agent->view.streams);
 	fastpath_close(agent->view.fastpath, agent->ending ? FASTPATH_REMOVE : FASTPATH_KEEP);
+	checkpoint_close(agent->view.checkpoint);
+	journal_close(agent->journal);
 	if (agent->certificate)
 		certificate_close(agent->certificate);
 	if (agent->codecs)
@@ -224,8 +260,9 @@ bool agent_run(const struct config *config, struct failure *failure)
 	raise_file_limit();
 	/* A core file would hold every call's keys. */
 	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
-	ran = lock_state(&agent, failure) && load_files(&agent, failure) &&
-	      open_loop(&agent, failure) && open_modules(&agent, failure) &&
+	ran = lock_state(&agent, failure) && open_loop(&agent, failure) &&
+	      open_journal(&agent, failure) && load_files(&agent, failure) &&
+	      open_modules(&agent, failure) && start_serving(&agent, failure) &&
 	      (event_base_dispatch(agent.base) >= 0 || fail(failure, "the event loop failed"));
 	close_all(&agent);
 	return ran;

@@ -3,6 +3,7 @@
 
 #include "fastpath/fastpath.h"
 #include "iq/gateway.h"
+#include "state/checkpoint.h"
 #include "stream/thread.h"
 
 /* What both look at. It must outlive them. */
@@ -11,6 +12,7 @@ struct admin_view {
 	struct fastpath *fastpath;
 	struct stream_thread *streams;
 	struct gateway *gateway;
+	struct checkpoint *checkpoint;
 	void (*shut_down)(void *user);
 	void *user;
 };

@@ -117,6 +117,17 @@ static void write_streams(const struct admin_view *view, struct evbuffer *out)
 	STREAM_COUNTERS(WRITE_STREAM_COUNTER)
 }
 
+static void write_checkpoint(const struct checkpoint *checkpoint, struct evbuffer *out)
+{
+	const struct checkpoint_status status = checkpoint_status(checkpoint);
+
+	single(out, "checkpoint_current", "1 while a restart would keep the calls", status.current);
+	single(out, "checkpoint_bytes", "the size of the checkpoint", status.bytes);
+	single(out, "checkpoint_compactions_total", "compactions of the checkpoint",
+	       status.compactions);
+	single(out, "checkpoint_failures_total", "failed attempts to write it", status.failures);
+}
+
 static void on_request(struct evhttp_request *request, void *user)
 {
 	const struct admin_view *view = user;
@@ -127,6 +138,7 @@ static void on_request(struct evhttp_request *request, void *user)
 	write_realms(view, out);
 	write_media(view->fastpath, out);
 	write_streams(view, out);
+	write_checkpoint(view->checkpoint, out);
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type",
 			  "text/plain; version=0.0.4");
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Connection", "close");

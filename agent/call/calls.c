@@ -24,7 +24,8 @@ struct call {
 		struct call *call;
 	} terminations[MAX_TERMINATIONS];
 	struct schedule_entry alarm;
-	TAILQ_ENTRY(call) by_age;
+	TAILQ_ENTRY(call) by_age, by_change;
+	bool changed;
 };
 
 struct calls {
@@ -35,7 +36,8 @@ struct calls {
 	struct ports *ports;
 	struct hash contexts, terminations;
 	struct schedule alarms;
-	TAILQ_HEAD(, call) by_age;
+	TAILQ_HEAD(, call) by_age, changed;
+	struct calls_watcher watcher;
 	struct calls_usage usage;
 	uint32_t last_context_id, last_termination_number;
 	struct context *draft;
@@ -58,6 +60,7 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 	calls->legs = legs;
 	calls->ends = ends;
 	TAILQ_INIT(&calls->by_age);
+	TAILQ_INIT(&calls->changed);
 	calls->ports = ports_open(config);
 	calls->draft = malloc(context_size(MAX_CONTEXT_STREAMS));
 	if (!calls->ports || !calls->draft || !hash_init(&calls->contexts, capacity) ||
@@ -149,6 +152,45 @@ struct context *calls_next(const struct calls *calls, const struct context *afte
 	return next ? next->context : NULL;
 }
 
+void calls_watch(struct calls *calls, struct calls_watcher watcher)
+{
+	calls->watcher = watcher;
+}
+
+void calls_note_change(struct calls *calls, const struct context *context)
+{
+	struct call *call = find_call(calls, context->id);
+
+	if (call->changed)
+		return;
+	call->changed = true;
+	TAILQ_INSERT_TAIL(&calls->changed, call, by_change);
+	if (calls->watcher.changed)
+		calls->watcher.changed(calls->watcher.user);
+}
+
+const struct context *calls_take_changed(struct calls *calls)
+{
+	struct call *call = TAILQ_FIRST(&calls->changed);
+
+	if (!call)
+		return NULL;
+	TAILQ_REMOVE(&calls->changed, call, by_change);
+	call->changed = false;
+	return call->context;
+}
+
+struct calls_numbering calls_numbering(const struct calls *calls)
+{
+	return (struct calls_numbering){ calls->last_context_id, calls->last_termination_number };
+}
+
+void calls_set_numbering(struct calls *calls, struct calls_numbering numbering)
+{
+	calls->last_context_id = numbering.last_context_id;
+	calls->last_termination_number = numbering.last_termination_number;
+}
+
 static void publish_legs(const struct calls *calls, const struct context *context)
 {
 	struct failure failure;
@@ -207,9 +249,13 @@ void calls_publish(struct calls *calls)
 
 void calls_collect(struct calls *calls, struct context *context)
 {
+	const bool learnt = traffic_collect(calls->config, &calls->store, context);
+
 	traffic_collect_ends(&calls->ends, context);
-	if (traffic_collect(calls->config, &calls->store, context) &&
-	    !(calls->unpublished && calls->unpublished->context == context))
+	/* What a flow has counted stays in the maps, and need not be saved. */
+	if (learnt || ends_count(context))
+		calls_note_change(calls, context);
+	if (learnt && !(calls->unpublished && calls->unpublished->context == context))
 		calls_republish(calls, context);
 }
 
@@ -355,6 +401,10 @@ static void delete_call(struct calls *calls, struct call *call)
 {
 	if (calls->unpublished == call)
 		calls->unpublished = NULL;
+	if (call->changed)
+		TAILQ_REMOVE(&calls->changed, call, by_change);
+	if (calls->watcher.deleted)
+		calls->watcher.deleted(calls->watcher.user, call->context->id);
 	vacate(calls, call, &NO_CONTEXT);
 	schedule_set(&calls->alarms, &call->alarm, SCHEDULE_NEVER);
 	hash_remove(&calls->contexts, &call->by_id);
@@ -371,25 +421,17 @@ static struct call *create_call(struct calls *calls, uint32_t id)
 	hash_add(&calls->contexts, &call->by_id, id);
 	TAILQ_INSERT_TAIL(&calls->by_age, call, by_age);
 	calls->last_context_id = id;
-	calls->usage.contexts_created++;
 	return call;
 }
 
-bool calls_commit(struct calls *calls)
+static struct call *store_draft(struct calls *calls, struct call *call)
 {
 	const struct context *draft = calls->draft;
-	struct call *call = find_call(calls, draft->id);
-	struct context *stored;
+	struct context *stored = malloc(context_size(draft->stream_count));
 
-	if (!context_termination_count(draft)) {
-		if (call)
-			delete_call(calls, call);
-		return true;
-	}
-	stored = malloc(context_size(draft->stream_count));
 	if (!stored || (!call && !(call = create_call(calls, draft->id)))) {
 		free(stored);
-		return false;
+		return NULL;
 	}
 	if (calls->unpublished != call)
 		calls_publish(calls);
@@ -397,8 +439,72 @@ bool calls_commit(struct calls *calls)
 		vacate(calls, call, draft);
 	call->context = memcpy(stored, draft, context_size(draft->stream_count));
 	account(calls, call, 1);
+	return call;
+}
+
+bool calls_commit(struct calls *calls)
+{
+	struct call *old = find_call(calls, calls->draft->id), *call;
+
+	if (!context_termination_count(calls->draft)) {
+		if (old)
+			delete_call(calls, old);
+		return true;
+	}
+	if (!(call = store_draft(calls, old)))
+		return false;
+	calls->usage.contexts_created += !old;
 	calls->unpublished = call;
+	calls_note_change(calls, call->context);
 	return true;
+}
+
+bool calls_make_room(struct calls *calls, size_t contexts)
+{
+	if (contexts <= calls->config->capacity.max_contexts)
+		return true;
+	schedule_destroy(&calls->alarms);
+	return schedule_init(&calls->alarms, contexts);
+}
+
+struct context *calls_restore(struct calls *calls)
+{
+	const struct call *call = store_draft(calls, NULL);
+	bool rebased, learnt;
+
+	if (!call)
+		return NULL;
+	rebased = traffic_rebase(calls->config, &calls->store, call->context);
+	learnt = traffic_collect(calls->config, &calls->store, call->context);
+	calls_republish(calls, call->context);
+	if (rebased || learnt)
+		calls_note_change(calls, call->context);
+	return call->context;
+}
+
+void calls_drop_streams(struct calls *calls, const struct termination *termination)
+{
+	struct context *draft = calls->draft;
+	uint32_t kept = 0;
+
+	for_each_stream(stream, draft) {
+		if (stream->termination != context_slot(draft, termination)) {
+			draft->streams[kept++] = *stream;
+			continue;
+		}
+		if (stream->ports.port)
+			ports_release(calls->ports, stream->ports, true);
+		description_free(&stream->local);
+		description_free(&stream->remote);
+	}
+	draft->stream_count = kept;
+}
+
+void calls_discard_unclaimed(struct calls *calls)
+{
+	for_each_stream(stream, calls->draft)
+		stream->ports.port = 0;
+	release_difference(calls, calls->draft, &NO_CONTEXT);
 }
 
 void calls_discard(struct calls *calls)

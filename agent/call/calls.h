@@ -65,3 +65,36 @@ void calls_release_all(struct calls *calls);
 /* Each context has one alarm. calls_first_alarm() returns NULL if none is set. */
 void calls_set_alarm(struct calls *calls, const struct context *context, uint64_t due_ms);
 struct context *calls_first_alarm(const struct calls *calls, uint64_t *due_ms);
+
+/* Hears of what must be saved. Both are called in the middle of a change, and may only take note.
+ */
+struct calls_watcher {
+	void (*changed)(void *user); /* calls_take_changed() has a context to give */
+	void (*deleted)(void *user, uint32_t id);
+	void *user;
+};
+
+void calls_watch(struct calls *calls, struct calls_watcher watcher);
+
+/* After a write in place. A commit says so by itself. */
+void calls_note_change(struct calls *calls, const struct context *context);
+const struct context *calls_take_changed(struct calls *calls);
+
+struct calls_numbering {
+	uint32_t last_context_id, last_termination_number;
+};
+
+struct calls_numbering calls_numbering(const struct calls *calls);
+void calls_set_numbering(struct calls *calls, struct calls_numbering numbering);
+
+/*
+ * For restoring. While there is no context, make room for as many as will come. Then fill a new
+ * draft with each, take its ports, and have it stored and published: its flows keep their counters
+ * and latches. calls_restore() returns NULL if memory ran out.
+ */
+bool calls_make_room(struct calls *calls, size_t contexts);
+struct context *calls_restore(struct calls *calls);
+
+/* Of a new draft: removes a termination's streams; discards it before it has taken its ports. */
+void calls_drop_streams(struct calls *calls, const struct termination *termination);
+void calls_discard_unclaimed(struct calls *calls);

@@ -199,6 +199,7 @@ struct stream_orders {
 	bool sctp_ordered, sctp_released, sctp_ended;
 	uint32_t sctp_openings, sctp_resets;
 	bool tls_client;
+	bool connecting;		       /* the last of `connects` has had no outcome yet */
 	uint32_t connects, releases, renewals; /* of TCP */
 };
 
@@ -318,6 +319,7 @@ struct termination {
 	uint16_t realm;
 	bool latches_new_streams;
 	enum bearer_state bearer;
+	bool released; /* a restart took its streams */
 	struct termination_state state;
 	uint64_t added_ms;
 	uint64_t signalled_ms; /* the last message about it, in either direction */

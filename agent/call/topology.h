@@ -13,7 +13,7 @@ enum {
 struct topology {
 	uint16_t barred;
 	uint16_t exception_count;
-	struct {
+	struct topology_exception {
 		uint16_t stream;
 		uint16_t barred;
 	} exceptions[MAX_STREAMS];

@@ -64,6 +64,36 @@ bool traffic_collect(const struct config *config, const struct flow_store *store
 	return learnt;
 }
 
+static bool is_behind(const struct flow_reading *reading, const struct flow_counts *counted)
+{
+	return reading->relayed_packets < counted->packets ||
+	       reading->relayed_octets < counted->octets ||
+	       reading->dropped_packets < counted->dropped_packets ||
+	       reading->dropped_octets < counted->dropped_octets ||
+	       /* These two may have wrapped, so only zero shows anything. */
+	       (!reading->filtered && counted->filtered) || (!reading->policed && counted->policed);
+}
+
+bool traffic_rebase(const struct config *config, const struct flow_store *store,
+		    struct context *context)
+{
+	bool rebased = false;
+
+	for_each_stream(stream, context) {
+		for (int kind = RTP; stream->ports.port && kind < COMPONENTS; kind++) {
+			struct flow_counts *counted = &stream->components[kind].counted;
+			const struct flow_reading reading = flow_table_read(
+				store, port_pair_flow(config, stream->ports) + kind);
+
+			if (is_behind(&reading, counted)) {
+				*counted = (struct flow_counts){ 0 };
+				rebased = true;
+			}
+		}
+	}
+	return rebased;
+}
+
 void traffic_collect_ends(const struct end_store *store, struct context *context)
 {
 	for_each_stream(stream, context) {

@@ -63,7 +63,9 @@ struct h248_endpoint *h248_endpoint_create(const struct h248_options *options,
 	    reply_cache_init(&endpoint->cache,
 			     OR_DEFAULT(limits, default_limits, remembered_requests),
 			     OR_DEFAULT(limits, default_limits, remembered_bytes)))
-		return endpoint;
+		endpoint->cache.changed = user->remember;
+	endpoint->cache.user = user->user;
+	return endpoint;
 	h248_endpoint_destroy(endpoint);
 	return NULL;
 }

@@ -17,6 +17,7 @@ enum {
 };
 
 struct h248_endpoint;
+struct reply_memory;
 
 struct h248_peer {
 	struct transport_address address;
@@ -67,6 +68,10 @@ struct h248_answer {
 struct h248_user {
 	/* Fills in request->reply. */
 	void (*execute)(void *user, struct h248_incoming *request);
+	/* The reply cache has changed. This one must leave the endpoint alone. */
+	void (*remember)(void *user, const struct reply_memory *memory);
+	/* A reply that has just been remembered is about to be sent. */
+	void (*replying)(void *user);
 	/* The reply that `execute` filled in has been sent. */
 	void (*replied)(void *user);
 	/* A request of ours has ended. */
@@ -163,6 +168,10 @@ void h248_endpoint_hold(struct h248_endpoint *endpoint, uint32_t hold_ms);
 /* The sender of this request has restarted, and may use the ids that follow its id again. */
 void h248_endpoint_peer_restarted(struct h248_endpoint *endpoint,
 				  const struct h248_incoming *request);
+
+/* Takes back what `remember` was told before a restart. False if it has expired, or has no room. */
+bool h248_endpoint_recall(struct h248_endpoint *endpoint, const struct reply_memory *memory,
+			  uint64_t now_ms);
 
 /* Requests in a higher version get error 406. */
 void h248_endpoint_limit_version(struct h248_endpoint *endpoint, uint32_t version);

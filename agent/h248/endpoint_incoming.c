@@ -44,6 +44,8 @@ static void answer(struct h248_endpoint *endpoint, struct remembered *remembered
 		   const struct h248_peer *peer, struct span reply, uint64_t now_ms)
 {
 	reply_cache_answer(&endpoint->cache, remembered, reply, now_ms + H248_LONG_TIMER_MS);
+	if (endpoint->user.replying)
+		endpoint->user.replying(endpoint->user.user);
 	endpoint_send(endpoint, peer, reply);
 }
 
@@ -358,6 +360,20 @@ void h248_endpoint_peer_restarted(struct h248_endpoint *endpoint,
 
 	reply_cache_remove_after(&endpoint->cache, reply_cache_key(request->mid, id),
 				 UINT32_MAX - id);
+}
+
+/* The clock of another host may have been ahead, and must not keep the cache from emptying. */
+bool h248_endpoint_recall(struct h248_endpoint *endpoint, const struct reply_memory *memory,
+			  uint64_t now_ms)
+{
+	struct reply_memory bounded = *memory;
+
+	bounded.expires_ms = MIN(memory->expires_ms, now_ms + H248_LONG_TIMER_MS);
+	if (bounded.expires_ms <= now_ms || !reply_cache_recall(&endpoint->cache, &bounded))
+		return false;
+	if (endpoint->cache.count == 1)
+		endpoint_wake(endpoint);
+	return true;
 }
 
 uint64_t h248_endpoint_backlog_ms(const struct h248_endpoint *endpoint, uint64_t now_ms)

@@ -17,11 +17,34 @@ bool reply_cache_init(struct reply_cache *cache, size_t max_count, size_t max_by
 	return hash_init(&cache->index, max_count);
 }
 
+static void free_reply(struct reply_cache *cache, struct remembered *remembered)
+{
+	cache->bytes -= remembered->reply_length;
+	if (remembered->reply)
+		explicit_bzero(remembered->reply, remembered->reply_length); /* it may echo a key */
+	free(remembered->reply);
+	remembered->reply = NULL;
+	remembered->reply_length = 0;
+}
+
+static void announce(const struct reply_cache *cache, const struct remembered *remembered)
+{
+	const struct reply_memory memory = {
+		.key = remembered->entry.key,
+		.digest = remembered->digest,
+		.expires_ms = remembered->expires_ms,
+		.reply = { remembered->reply, remembered->reply_length },
+	};
+
+	if (cache->changed)
+		cache->changed(cache->user, &memory);
+}
+
 void reply_cache_destroy(struct reply_cache *cache)
 {
 	for (struct remembered *old = TAILQ_FIRST(&cache->answered), *next; old; old = next) {
 		next = TAILQ_NEXT(old, by_age);
-		reply_cache_drop_reply(cache, old);
+		free_reply(cache, old);
 		free(old);
 	}
 	hash_destroy(&cache->index);
@@ -61,20 +84,18 @@ struct remembered *reply_cache_add(struct reply_cache *cache, uint64_t key, uint
 
 void reply_cache_drop_reply(struct reply_cache *cache, struct remembered *remembered)
 {
-	cache->bytes -= remembered->reply_length;
-	if (remembered->reply)
-		explicit_bzero(remembered->reply, remembered->reply_length); /* it may echo a key */
-	free(remembered->reply);
-	remembered->reply = NULL;
-	remembered->reply_length = 0;
+	if (!remembered->reply)
+		return;
+	free_reply(cache, remembered);
+	announce(cache, remembered);
 }
 
-void reply_cache_answer(struct reply_cache *cache, struct remembered *remembered, struct span reply,
-			uint64_t expires_ms)
+static void keep_reply(struct reply_cache *cache, struct remembered *remembered, struct span reply,
+		       uint64_t expires_ms)
 {
 	remembered->waiting = NULL;
 	remembered->expires_ms = expires_ms;
-	remembered->reply = malloc(reply.length);
+	remembered->reply = reply.length ? malloc(reply.length) : NULL;
 	if (remembered->reply) {
 		memcpy(remembered->reply, reply.data, reply.length);
 		remembered->reply_length = reply.length;
@@ -83,6 +104,24 @@ void reply_cache_answer(struct reply_cache *cache, struct remembered *remembered
 	TAILQ_INSERT_TAIL(&cache->answered, remembered, by_age);
 	if (!cache->oldest_reply)
 		cache->oldest_reply = remembered;
+}
+
+bool reply_cache_recall(struct reply_cache *cache, const struct reply_memory *memory)
+{
+	struct remembered *remembered = NULL;
+
+	if (cache->bytes + memory->reply.length <= cache->max_bytes)
+		remembered = reply_cache_add(cache, memory->key, memory->digest);
+	if (remembered)
+		keep_reply(cache, remembered, memory->reply, memory->expires_ms);
+	return remembered;
+}
+
+void reply_cache_answer(struct reply_cache *cache, struct remembered *remembered, struct span reply,
+			uint64_t expires_ms)
+{
+	keep_reply(cache, remembered, reply, expires_ms);
+	announce(cache, remembered);
 	while (cache->oldest_reply && cache->bytes > cache->max_bytes) {
 		reply_cache_drop_reply(cache, cache->oldest_reply);
 		cache->oldest_reply = TAILQ_NEXT(cache->oldest_reply, by_age);
@@ -93,9 +132,12 @@ void reply_cache_remove(struct reply_cache *cache, struct remembered *remembered
 {
 	if (cache->oldest_reply == remembered)
 		cache->oldest_reply = TAILQ_NEXT(remembered, by_age);
-	if (!remembered->waiting)
+	free_reply(cache, remembered);
+	if (!remembered->waiting) {
 		TAILQ_REMOVE(&cache->answered, remembered, by_age);
-	reply_cache_drop_reply(cache, remembered);
+		remembered->expires_ms = 0;
+		announce(cache, remembered);
+	}
 	hash_remove(&cache->index, &remembered->entry);
 	cache->count--;
 	free(remembered);

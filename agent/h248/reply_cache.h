@@ -22,7 +22,17 @@ struct remembered {
 	uint32_t reply_length;
 };
 
+/* An answered transaction, as it is kept across a restart. */
+struct reply_memory {
+	uint64_t key, digest;
+	uint64_t expires_ms; /* 0 once it is forgotten */
+	struct span reply;
+};
+
 struct reply_cache {
+	/* Optional. Hears of each change to an answered transaction, but not of a recall. */
+	void (*changed)(void *user, const struct reply_memory *memory);
+	void *user;
 	struct hash index;
 	TAILQ_HEAD(, remembered) answered; /* oldest first */
 	struct remembered *oldest_reply;   /* none before it has a reply */
@@ -44,6 +54,9 @@ struct remembered *reply_cache_find(const struct reply_cache *cache, uint64_t ke
 struct remembered *reply_cache_add(struct reply_cache *cache, uint64_t key, uint64_t digest);
 void reply_cache_answer(struct reply_cache *cache, struct remembered *remembered, struct span reply,
 			uint64_t expires_ms);
+
+/* Takes one back after a restart. False if there is no room for all of it. */
+bool reply_cache_recall(struct reply_cache *cache, const struct reply_memory *memory);
 void reply_cache_drop_reply(struct reply_cache *cache, struct remembered *remembered);
 void reply_cache_remove(struct reply_cache *cache, struct remembered *remembered);
 

@@ -145,7 +145,7 @@ static bool conclude(const struct command *command, bool accepted)
 static bool admit_context(const struct command *command)
 {
 	const uint32_t limit = command->config->capacity.max_contexts;
-	const uint32_t free = limit - calls_usage(command->gateway->calls)->contexts;
+	const uint32_t free = limit - MIN(calls_usage(command->gateway->calls)->contexts, limit);
 
 	if (!association_in_service(command->gateway->association))
 		return command_refuse(command, H248_ERROR_SERVICE_UNAVAILABLE,

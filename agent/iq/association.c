@@ -112,19 +112,34 @@ static bool set_up(struct association *association, const struct config *config,
 		return false;
 	machine->endpoint = h248_link_endpoint(association->link);
 	association->gateway_execution_ms = h248_endpoint_timers(machine->endpoint).provisional_ms;
-	machine_start(machine);
 	return true;
 }
 
+static struct association *start(struct association *association,
+				 const struct association_standing *standing)
+{
+	struct machine *machine = &association->machine;
+
+	machine->lock = MIN(standing->lock, LOCK_FORCED);
+	machine->news.contexts_released = standing->owes_release;
+	if (standing->has_registered)
+		machine_resume(machine, standing);
+	else
+		machine_start(machine);
+	return association;
+}
+
 struct association *association_open(const struct config *config, struct event_base *base,
-				     const struct association_user *user, struct failure *failure)
+				     const struct association_user *user,
+				     const struct association_standing *standing,
+				     struct failure *failure)
 {
 	struct association *association = calloc(1, sizeof(*association));
 
 	if (!association)
 		failure_set(failure, 0, "out of memory for the control association");
 	else if (set_up(association, config, base, user, failure))
-		return association;
+		return start(association, standing);
 	association_close(association);
 	return NULL;
 }
@@ -173,6 +188,16 @@ bool association_in_service(const struct association *association)
 
 	return machine->lock == LOCK_NONE && machine->state != STATE_LEAVING &&
 	       machine->state != STATE_LEFT;
+}
+
+struct association_standing association_standing(const struct association *association)
+{
+	return machine_standing(&association->machine);
+}
+
+bool association_recall_reply(struct association *association, const struct reply_memory *memory)
+{
+	return h248_endpoint_recall(association->machine.endpoint, memory, clock_now_ms());
 }
 
 /* The reply to a controller's ServiceChange has no parameters, so it is left as it is. */

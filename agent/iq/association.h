@@ -9,6 +9,7 @@
 
 struct association;
 struct event_base;
+struct reply_memory;
 
 struct request {
 	const struct h248_node *transaction;
@@ -32,7 +33,28 @@ struct association_user {
 	bool (*is_idle)(void *user);
 	/* Optional. Whether this context has emergency or priority standing, and so goes first. */
 	bool (*is_urgent)(void *user, uint32_t context_id);
+	/* Optional. The reply cache has changed. */
+	void (*remember)(void *user, const struct reply_memory *memory);
+	/* Optional. A reply is about to leave, or the standing has changed: save what must last. */
+	void (*save)(void *user);
 	void *user;
+};
+
+enum service_lock {
+	LOCK_NONE,
+	LOCK_GRACEFUL,
+	LOCK_FORCED,
+};
+
+/* What a restarted gateway must know of its association. All zero for a cold boot. */
+struct association_standing {
+	bool has_registered;
+	char host[CONFIG_HOST_SIZE]; /* of the controller in charge, if it goes by a name */
+	struct transport_address controller;
+	bool is_guest;	  /* it is not configured, but the gateway was redirected to it */
+	uint16_t sponsor; /* the configured one whose dialect a guest has */
+	enum service_lock lock;
+	bool owes_release; /* the controller has yet to hear that all contexts were released */
 };
 
 /* The writable properties of the root package. */
@@ -59,10 +81,16 @@ struct association_status {
 };
 
 struct association *association_open(const struct config *config, struct event_base *base,
-				     const struct association_user *user, struct failure *failure);
+				     const struct association_user *user,
+				     const struct association_standing *standing,
+				     struct failure *failure);
 void association_close(struct association *association);
 struct association_status association_status(const struct association *association);
 bool association_in_service(const struct association *association);
+struct association_standing association_standing(const struct association *association);
+
+/* Takes back what `remember` was told before a restart. False if it is of no more use. */
+bool association_recall_reply(struct association *association, const struct reply_memory *memory);
 
 /* A ServiceChange on ROOT, met while running a request. What it sets off follows the reply. */
 bool association_service_change(struct association *association, const struct h248_node *command,

@@ -118,7 +118,7 @@ static enum service_change registration_due(const struct machine *machine)
 	if (machine->handing_off)
 		return CHANGE_REREGISTER;
 	if (!machine->registrations)
-		return CHANGE_REGISTER;
+		return machine->restored ? CHANGE_REGISTER_RESTORED : CHANGE_REGISTER;
 	return machine->roster.current == machine->roster.last_in_charge ? CHANGE_COMMUNICATION_UP
 									 : CHANGE_FAILOVER;
 }
@@ -200,6 +200,7 @@ static enum association_event take_up_service(struct machine *machine)
 	machine->registrations++;
 	machine->roster.last_in_charge = machine->roster.current;
 	machine->pause_ms = FIRST_PAUSE_MS;
+	machine_save(machine);
 	if (!machine->version_assumed)
 		h248_endpoint_limit_version(machine->endpoint, machine->version);
 	return resume_service(machine);
@@ -227,6 +228,7 @@ static enum association_event note_told(struct machine *machine)
 	else
 		*news = (struct news){ .told_lock = LOCK_FORCED,
 				       .capabilities_changed = news->capabilities_changed };
+	machine_save(machine);
 	return look_for_news(machine);
 }
 
@@ -392,6 +394,7 @@ static bool change_lock(struct machine *machine, enum service_lock lock, struct 
 		machine->news.contexts_released = true;
 		machine->user.release_all(machine->user.user);
 	}
+	machine_save(machine);
 	machine_handle(machine, look_for_news(machine));
 	return true;
 }
@@ -444,4 +447,30 @@ void machine_start(struct machine *machine)
 {
 	set_timer(machine,
 		  machine->io.random_below(machine->io.io, machine->config->restart_delay_ms + 1));
+}
+
+/* Calls are waiting, so there is no random delay. The controller that has them is asked first. */
+void machine_resume(struct machine *machine, const struct association_standing *standing)
+{
+	machine->restored = true;
+	machine->cause.sender = roster_recall(&machine->roster, standing);
+	machine_handle(machine, EVENT_CONTROLLER_RESTARTED);
+}
+
+struct association_standing machine_standing(const struct machine *machine)
+{
+	struct association_standing standing = {
+		.has_registered = machine->registrations || machine->restored,
+		.lock = machine->lock,
+		.owes_release = machine->news.contexts_released,
+	};
+
+	roster_describe(&machine->roster, &standing);
+	return standing;
+}
+
+void machine_save(const struct machine *machine)
+{
+	if (machine->user.save)
+		machine->user.save(machine->user.user);
 }

@@ -44,12 +44,6 @@ enum association_event {
 	EVENT_LEAVE,
 };
 
-enum service_lock {
-	LOCK_NONE,
-	LOCK_GRACEFUL,
-	LOCK_FORCED,
-};
-
 /* What the machine needs of the world. */
 struct machine_io {
 	uint64_t (*now_ms)(void *io);
@@ -91,6 +85,7 @@ struct machine {
 	uint32_t version;
 	bool version_assumed; /* the controller named none, so that of its requests is followed */
 	uint64_t registrations;
+	bool restored; /* an earlier process had registered, and this one has its contexts */
 	struct event_cause cause;
 	struct transport_address homes[CONFIG_MAX_HOMES]; /* of the peer last chosen */
 	size_t home_count;
@@ -105,7 +100,7 @@ struct machine {
 	/* Of the request being run. */
 	const struct h248_incoming *running;
 	enum association_event after_reply;
-	bool release_after_reply;
+	bool release_with_reply;
 
 	struct silence_watch silence;
 	uint32_t silence_id; /* the transaction of an unanswered it/ito */
@@ -117,6 +112,13 @@ bool machine_init(struct machine *machine, const struct config *config,
 		  const struct association_user *user, const struct machine_io *io);
 void machine_destroy(struct machine *machine);
 void machine_start(struct machine *machine);
+
+/* In place of machine_start(), for a gateway that had registered before it restarted. */
+void machine_resume(struct machine *machine, const struct association_standing *standing);
+struct association_standing machine_standing(const struct machine *machine);
+
+/* Has the user save what must outlast the process. */
+void machine_save(const struct machine *machine);
 
 /* An event that the present state does not list is ignored. */
 void machine_handle(struct machine *machine, enum association_event event);

@@ -11,6 +11,7 @@ static const struct {
 	bool registers;
 } spellings[] = {
 	[CHANGE_REGISTER] = { "901 Cold Boot", H248_RESTART, true },
+	[CHANGE_REGISTER_RESTORED] = { "900 Service Restored", H248_RESTART, true },
 	[CHANGE_REREGISTER] = { "903 MGC Directed Change", H248_HANDOFF, true },
 	[CHANGE_COMMUNICATION_UP] = { "900 Service Restored", H248_DISCONNECTED, true },
 	[CHANGE_FAILOVER] = { "909 MGC Impending Failure", H248_FAILOVER, true },

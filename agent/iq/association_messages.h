@@ -5,8 +5,9 @@
 #include "h248/message.h"
 
 enum service_change {
-	/* Each of these four registers the gateway. */
+	/* Each of these five registers the gateway. */
 	CHANGE_REGISTER,
+	CHANGE_REGISTER_RESTORED,
 	CHANGE_REREGISTER,
 	CHANGE_COMMUNICATION_UP,
 	CHANGE_FAILOVER,

@@ -184,3 +184,35 @@ void roster_redirect(struct roster *roster, const struct controller *from,
 	roster->redirections++;
 	make_current(roster, target);
 }
+
+void roster_describe(const struct roster *roster, struct association_standing *standing)
+{
+	const struct controller *controller = roster->last_in_charge;
+
+	if (!controller)
+		return;
+	memcpy(standing->host, controller->host, sizeof(standing->host));
+	if (!controller->host[0])
+		standing->controller.ip = controller->addresses[0];
+	standing->controller.port = controller->port;
+	standing->is_guest = controller >= roster->controllers + roster->config->controller_count;
+	for (uint16_t i = 0; standing->is_guest && i < roster->config->controller_count; i++)
+		if (roster->controllers[i].dialect == controller->dialect)
+			standing->sponsor = i;
+}
+
+struct controller *roster_recall(struct roster *roster, const struct association_standing *standing)
+{
+	struct controller_name name = { .ip = standing->controller.ip,
+					.port = standing->controller.port };
+
+	memcpy(name.host, standing->host, sizeof(name.host));
+	if (!find_by_name(roster, &name) &&
+	    !(standing->is_guest && standing->sponsor < roster->config->controller_count))
+		return &roster->controllers[0];
+	roster_redirect(roster,
+			&roster->controllers[MIN(standing->sponsor, CONFIG_MAX_CONTROLLERS)],
+			&name);
+	roster->last_in_charge = roster->current;
+	return roster->current;
+}

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/config.h"
+#include "iq/association.h"
 
 enum {
 	CONTROLLER_MAX_ADDRESSES = 8,
@@ -70,3 +70,11 @@ bool roster_may_redirect(struct roster *roster, const struct controller *from,
 /* Makes the named controller current, within the round. */
 void roster_redirect(struct roster *roster, const struct controller *from,
 		     const struct controller_name *name);
+
+/* Names the controller last in charge. */
+void roster_describe(const struct roster *roster, struct association_standing *standing);
+
+/* Makes that one last in charge again, and returns it; or if it is not allowed any more, the first.
+ */
+struct controller *roster_recall(struct roster *roster,
+				 const struct association_standing *standing);

@@ -85,14 +85,30 @@ static void execute(void *argument, struct h248_incoming *incoming)
 	machine->running = NULL;
 }
 
+static void remember(void *argument, const struct reply_memory *memory)
+{
+	const struct association_user *user = &((const struct machine *)argument)->user;
+
+	if (user->remember)
+		user->remember(user->user, memory);
+}
+
+/* The contexts go first, or a restart could bring back what the reply says has been released. */
+static void replying(void *argument)
+{
+	struct machine *machine = argument;
+
+	if (machine->release_with_reply)
+		machine->user.release_all(machine->user.user);
+	machine->release_with_reply = false;
+	machine_save(machine);
+}
+
 static void replied(void *argument)
 {
 	struct machine *machine = argument;
 	const enum association_event event = machine->after_reply;
 
-	if (machine->release_after_reply)
-		machine->user.release_all(machine->user.user);
-	machine->release_after_reply = false;
 	machine->after_reply = EVENT_NONE;
 	if (event)
 		machine_handle(machine, event);
@@ -142,12 +158,12 @@ bool machine_take_service_change(struct machine *machine, const struct h248_node
 		return true;
 	case H248_RESTART:
 		h248_endpoint_peer_restarted(machine->endpoint, machine->running);
-		machine->release_after_reply = owns_calls && has_reason(services, REASON_COLD_BOOT);
+		machine->release_with_reply = owns_calls && has_reason(services, REASON_COLD_BOOT);
 		machine->controller_draining = false;
 		machine->after_reply = EVENT_CONTROLLER_RESTARTED;
 		return true;
 	case H248_FORCED:
-		machine->release_after_reply = owns_calls;
+		machine->release_with_reply = owns_calls;
 		machine->after_reply = EVENT_CONTROLLER_LEFT;
 		return true;
 	case H248_GRACEFUL:
@@ -285,6 +301,8 @@ static void disconnected(void *argument, const struct h248_peer *peer)
 struct h248_user machine_endpoint_user(struct machine *machine)
 {
 	return (struct h248_user){ .execute = execute,
+				   .remember = remember,
+				   .replying = replying,
 				   .replied = replied,
 				   .answered = answered,
 				   .admit = admit,

@@ -20,11 +20,14 @@ static void judge_realms(struct bearers *bearers, const struct config *config)
 bool bearers_lost(const struct bearers *bearers, const struct context *context,
 		  const struct termination *termination)
 {
+	bool released = termination->released;
+
 	for_each_stream_of(stream, context, termination) {
 		if (stream->ports.port && bearers->unusable[stream->ports.address])
 			return true;
+		released = false;
 	}
-	return bearers->unavailable[termination->realm];
+	return released || bearers->unavailable[termination->realm];
 }
 
 static struct failed_interface *find_interface(struct bearers *bearers,
@@ -103,6 +106,8 @@ void bearers_sweep(struct bearers *bearers, const struct config *config, struct 
 	choose_wildcards(bearers, calls);
 	for (struct context *context = NULL; (context = calls_next(calls, context));) {
 		for_each_termination(termination, context) {
+			const enum bearer_state before = termination->bearer;
+
 			if (!bearers_lost(bearers, context, termination)) {
 				restore(config, calls, context, termination);
 			} else if (find_interface(bearers, termination) ||
@@ -112,6 +117,8 @@ void bearers_sweep(struct bearers *bearers, const struct config *config, struct 
 				termination->bearer = BEARER_LOST;
 				calls_set_alarm(calls, context, 0);
 			}
+			if (termination->bearer != before)
+				calls_note_change(calls, context);
 		}
 	}
 }

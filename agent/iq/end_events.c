@@ -110,6 +110,8 @@ void end_event_take(struct gateway *gateway, const struct end_event *event)
 	}
 	if (!subject.stream)
 		return;
+	calls_note_change(gateway->calls, subject.context);
+	subject.stream->orders.connecting &= event->kind == END_HANDSHAKING;
 	switch (event->kind) {
 	case END_CONNECTED:
 		take_connection(&subject, event);

@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "call/plan.h"
 #include "iq/action.h"
+#include "iq/keeper.h"
 #include "iq/notifier.h"
 
 /* The addresses of one link fail one by one. Judge them together, and let a blink pass. */
@@ -56,6 +57,24 @@ static bool is_urgent(void *user, uint32_t context_id)
 	return context && plan_has_priority(gateway->config, context);
 }
 
+static void on_remember(void *gateway, const struct reply_memory *memory)
+{
+	keeper_note_reply(gateway, memory);
+}
+
+static void on_save(void *user)
+{
+	journal_commit(((const struct gateway *)user)->journal);
+}
+
+static void sweep_soon(struct gateway *gateway)
+{
+	const struct timeval delay = timeval_from_ms(SETTLE_MS);
+
+	if (!evtimer_pending(gateway->sweep_timer, NULL))
+		evtimer_add(gateway->sweep_timer, &delay);
+}
+
 static void on_settled(evutil_socket_t socket UNUSED, short what UNUSED, void *user)
 {
 	struct gateway *gateway = user;
@@ -66,7 +85,7 @@ static void on_settled(evutil_socket_t socket UNUSED, short what UNUSED, void *u
 
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
 			     struct calls *calls, const struct certificate *certificate,
-			     struct failure *failure)
+			     struct journal *journal, struct failure *failure)
 {
 	struct gateway *gateway = calloc(1, sizeof(*gateway));
 	const struct association_user user = { .execute = on_request,
@@ -75,7 +94,10 @@ struct gateway *gateway_open(const struct config *config, struct event_base *bas
 					       .load = on_load,
 					       .is_idle = is_idle,
 					       .is_urgent = is_urgent,
+					       .remember = on_remember,
+					       .save = on_save,
 					       .user = gateway };
+	struct association_standing standing;
 
 	failure_set(failure, 0, "out of memory");
 	if (!gateway)
@@ -83,15 +105,20 @@ struct gateway *gateway_open(const struct config *config, struct event_base *bas
 	gateway->config = config;
 	gateway->calls = calls;
 	gateway->certificate = certificate;
+	gateway->journal = journal;
 	STAILQ_INIT(&gateway->observations.queue);
 	gateway->sweep_timer = evtimer_new(base, on_settled, gateway);
 	gateway->notifier = notifier_open(gateway, base);
-	if (gateway->sweep_timer && gateway->notifier)
-		gateway->association = association_open(config, base, &user, failure);
+	if (gateway->sweep_timer && gateway->notifier && keeper_restore_calls(gateway, &standing))
+		gateway->association = association_open(config, base, &user, &standing, failure);
 	if (!gateway->association) {
 		gateway_close(gateway);
 		return NULL;
 	}
+	keeper_begin(gateway);
+	/* A restored termination may have lost an address that has come back since. */
+	if (standing.has_registered)
+		sweep_soon(gateway);
 	return gateway;
 }
 
@@ -99,8 +126,10 @@ void gateway_close(struct gateway *gateway)
 {
 	if (!gateway)
 		return;
-	if (gateway->association)
+	if (gateway->association) {
+		keeper_end(gateway);
 		association_close(gateway->association);
+	}
 	notifier_close(gateway->notifier);
 	if (gateway->sweep_timer)
 		event_free(gateway->sweep_timer);
@@ -111,11 +140,8 @@ void gateway_close(struct gateway *gateway)
 
 void gateway_set_address_usable(struct gateway *gateway, uint16_t address, bool usable)
 {
-	const struct timeval delay = timeval_from_ms(SETTLE_MS);
-
 	gateway->bearers.unusable[address] = !usable;
-	if (!evtimer_pending(gateway->sweep_timer, NULL))
-		evtimer_add(gateway->sweep_timer, &delay);
+	sweep_soon(gateway);
 }
 
 static void on_left(void *user)

@@ -9,6 +9,7 @@
 #include "iq/bearers.h"
 #include "iq/leg_events.h"
 #include "iq/overload.h"
+#include "state/journal.h"
 
 struct notifier;
 
@@ -18,7 +19,10 @@ struct gateway {
 	const struct certificate *certificate;
 	struct association *association;
 	struct notifier *notifier;
+	struct journal *journal;
+	struct record_writer record; /* room to write a context in */
 	struct events root_events;
+	bool timers_given; /* by the controller */
 	struct bearers bearers;
 	struct overload overload;
 	struct observations observations;
@@ -28,10 +32,13 @@ struct gateway {
 	void *left_user;
 };
 
-/* Opens the association. Every realm address counts as usable until it is said not to be. */
+/*
+ * Restores what the journal holds, keeps it current from then on, and opens the association. Every
+ * realm address counts as usable until it is said not to be.
+ */
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
 			     struct calls *calls, const struct certificate *certificate,
-			     struct failure *failure);
+			     struct journal *journal, struct failure *failure);
 void gateway_close(struct gateway *gateway);
 void gateway_set_address_usable(struct gateway *gateway, uint16_t address, bool usable);
 

@@ -175,6 +175,7 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 		take_alignment(gateway->calls, context, stream - context->streams);
 		return;
 	}
+	calls_note_change(gateway->calls, context);
 	termination = &context->terminations[stream->termination];
 	if (event->kind == LEG_ICE) {
 		worth_telling = take_ice(&event->ice, stream, &observation);

@@ -31,6 +31,7 @@ static void send_report(struct notifier *notifier, const struct h248_node *actio
 	if (!action)
 		return;
 	gateway->notifications++;
+	journal_commit_soon(gateway->journal);
 	notifier->next_send_us = MAX(notifier->next_send_us + BURST_US, 1000 * now_ms) - BURST_US +
 				 1000000 / gateway->config->h248.notify_per_s;
 }
@@ -50,6 +51,7 @@ static bool answer_alarm(struct notifier *notifier, uint64_t now_ms)
 	if (alarm.due_ms <= now_ms) {
 		send_report(notifier, report_alarm(&notifier->arena, context, &alarm, now_ms),
 			    now_ms);
+		calls_note_change(gateway->calls, context);
 		alarm = alarm_next(gateway->config, context);
 	}
 	calls_set_alarm(gateway->calls, context, alarm.due_ms);

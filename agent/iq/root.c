@@ -33,9 +33,10 @@ static void set_timers(struct gateway *gateway, const struct root_state *state)
 #define SET_TIMER(name) timers.name = state->name.given ? state->name.value : timers.name;
 	TIMERS(SET_TIMER)
 	association_set_timers(gateway->association, &timers);
+	gateway->timers_given = true;
 }
 
-static void set_events(struct gateway *gateway, const struct events *events)
+void root_set_events(struct gateway *gateway, const struct events *events)
 {
 	const struct armed_event *silence = events_find(events, EVENT_SILENCE);
 	struct silence_watch watch = { .request_id = events->request_id };
@@ -82,6 +83,6 @@ bool root_modify(struct command *command)
 	if (properties)
 		set_timers(command->gateway, &state);
 	if (armed)
-		set_events(command->gateway, &events);
+		root_set_events(command->gateway, &events);
 	return !audit || audit_values(command, audit);
 }

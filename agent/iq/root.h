@@ -5,3 +5,4 @@
 
 bool root_modify(struct command *command);
 void root_read_state(const struct gateway *gateway, struct root_state *state);
+void root_set_events(struct gateway *gateway, const struct events *events);

@@ -42,6 +42,7 @@ static bool establish_tcp(const struct signal *signal UNUSED, struct stream *str
 	if (stream->end != END_SOCKET || stream_setup(stream) == SETUP_PASSIVE)
 		return false;
 	stream->orders.connects++;
+	stream->orders.connecting = !stream->connected;
 	return true;
 }
 

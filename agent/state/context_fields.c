@@ -30,12 +30,9 @@ static const struct record_field STREAM_LIST[] = {
 };
 
 static const struct record_field LINK[] = {
-	RECORD_NUMBER(1, link_setting, given),
-	RECORD_NUMBER(2, link_setting, from_sctp),
-	RECORD_NUMBER(3, link_setting, establishes),
-	RECORD_NUMBER(4, link_setting, releases),
-	RECORD_NUMBER(5, link_setting, termination),
-	{ 0 },
+	RECORD_NUMBER(1, link_setting, given),	     RECORD_NUMBER(2, link_setting, from_sctp),
+	RECORD_NUMBER(3, link_setting, establishes), RECORD_NUMBER(4, link_setting, releases),
+	RECORD_NUMBER(5, link_setting, termination), { 0 },
 };
 
 static const struct record_field ECN[] = {
@@ -160,6 +157,7 @@ static const struct record_field ORDERS[] = {
 	RECORD_NUMBER(17, stream_orders, connects),
 	RECORD_NUMBER(18, stream_orders, releases),
 	RECORD_NUMBER(19, stream_orders, renewals),
+	RECORD_NUMBER(20, stream_orders, connecting),
 	{ 0 },
 };
 

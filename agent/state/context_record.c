@@ -32,7 +32,8 @@ void context_record_write(struct record_writer *writer, const struct config *con
 
 	record_write(writer, context_fields, context);
 	for_each_termination(termination, context) {
-		const struct realm_item realm = { span_of(config->realms[termination->realm].name) };
+		const struct realm_item realm = { span_of(
+			config->realms[termination->realm].name) };
 
 		record_write_item(writer, TAG_REALM, REALM, &realm);
 	}

@@ -12,8 +12,8 @@ void context_record_write(struct record_writer *writer, const struct config *con
 			  const struct context *context);
 
 /*
- * Fills a blank draft, whose SDP is then the caller's to free, also after a failure. `misfits` gets,
- * for each termination that the configuration has no place for, the reason.
+ * Fills a blank draft, whose SDP is then the caller's to free, also after a failure. `misfits`
+ * gets, for each termination that the configuration has no place for, the reason.
  */
 bool context_record_read(struct span bytes, const struct config *config, int64_t shift_ms,
 			 struct context *draft, const char *misfits[MAX_TERMINATIONS]);

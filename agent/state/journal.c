@@ -28,6 +28,9 @@ struct journal {
 	struct record_writer group, slice, object;
 	struct event *commit_soon;
 	struct journal_usage usage;
+	size_t counts[RECORD_KINDS];
+	void (*gather)(void *user);
+	void *gather_user;
 	bool incomplete;
 };
 
@@ -150,6 +153,7 @@ static void remove_entry(struct journal *journal, struct entry *entry)
 	}
 	TAILQ_REMOVE(&journal->entries[entry->record.kind], entry, by_age);
 	hash_remove(&journal->index, &entry->by_key);
+	journal->counts[entry->record.kind]--;
 	journal->usage.records--;
 	journal->usage.bytes -= entry->record.bytes.length;
 	explicit_bzero(entry->bytes, entry->record.bytes.length);
@@ -174,6 +178,7 @@ static void add_entry(struct journal *journal, const struct record *record, stru
 	else
 		TAILQ_INSERT_TAIL(&journal->entries[record->kind], entry, by_age);
 	hash_add(&journal->index, &entry->by_key, index_key(record->kind, record->key));
+	journal->counts[record->kind]++;
 	journal->usage.records++;
 	journal->usage.bytes += record->bytes.length;
 }
@@ -198,7 +203,7 @@ static void change(struct journal *journal, const struct record *record)
 	if (record->deleted ? !old : old && span_equal(old->record.bytes, record->bytes))
 		return;
 	if (!journal->group.length)
-		event_active(journal->commit_soon, 0, 0);
+		journal_commit_soon(journal);
 	group_add(&journal->group, record);
 	apply(journal, record, old);
 }
@@ -240,15 +245,30 @@ void journal_delete_all(struct journal *journal)
 
 void journal_commit(struct journal *journal)
 {
-	const struct span group = group_seal(journal, &journal->group);
 	const struct journal_sink *sink;
+	struct span group;
 
+	if (journal->gather)
+		journal->gather(journal->gather_user);
+	event_del(journal->commit_soon);
+	group = group_seal(journal, &journal->group);
 	if (!group.length && !journal->incomplete)
 		return;
 	journal->usage.groups++;
 	LIST_FOREACH(sink, &journal->sinks, link)
 		sink->take(sink->user, group);
 	record_writer_clear(&journal->group);
+}
+
+void journal_commit_soon(struct journal *journal)
+{
+	event_active(journal->commit_soon, 0, 0);
+}
+
+void journal_set_source(struct journal *journal, void (*gather)(void *user), void *user)
+{
+	journal->gather = gather;
+	journal->gather_user = user;
 }
 
 static void on_commit_soon(evutil_socket_t socket UNUSED, short what UNUSED, void *journal)
@@ -300,6 +320,11 @@ bool journal_is_complete(const struct journal *journal)
 struct journal_usage journal_usage(const struct journal *journal)
 {
 	return journal->usage;
+}
+
+size_t journal_count(const struct journal *journal, enum record_kind kind)
+{
+	return journal->counts[kind];
 }
 
 void journal_add_sink(struct journal *journal, struct journal_sink *sink)

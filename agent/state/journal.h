@@ -58,6 +58,10 @@ void journal_delete_all(struct journal *journal);
  * its changes and its reply belong in one group.
  */
 void journal_commit(struct journal *journal);
+void journal_commit_soon(struct journal *journal);
+
+/* `gather` begins every commit, so that its owner can put a record once for many changes. */
+void journal_set_source(struct journal *journal, void (*gather)(void *user), void *user);
 
 /* False, for good, once a change was lost for lack of memory. No copy may then be restored. */
 bool journal_is_complete(const struct journal *journal);
@@ -74,6 +78,7 @@ struct journal_usage {
 };
 
 struct journal_usage journal_usage(const struct journal *journal);
+size_t journal_count(const struct journal *journal, enum record_kind kind);
 
 /*
  * The caller owns a sink. `take` must not wait, and must not change the journal. Its group may be

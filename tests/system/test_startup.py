@@ -113,9 +113,10 @@ def test_shutdown_tells_the_controller_and_detaches(lab, controller, gateway, ca
     assert not any("xdp" in lab.gateway.link(name) for name in ("access0", "core0"))
 
 
-def test_a_start_after_a_crash_begins_empty(controller, gateway, calls):
+def test_a_start_without_a_checkpoint_begins_empty(controller, gateway, calls, folder):
     calls.connect()
     gateway.kill()
+    (folder / "state" / "checkpoint").unlink()
     gateway.start(controller)
     gateway.assert_empty()
     access, core = calls.connect()
