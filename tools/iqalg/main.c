@@ -1,14 +1,8 @@
 #include <event2/event.h>
-#include <getopt.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 
+#include "base/command_line.h"
 #include "commands.h"
-
-enum {
-	EXIT_USAGE = 2
-};
 
 static const char USAGE[] =
 	"Usage: iqalg --config FILE [--check]\n"
@@ -63,50 +57,21 @@ static bool serve_until_stopped(const struct alg_config *config, struct failure 
 	return served;
 }
 
-static int run(const char *path, bool only_check)
+static bool run(const char *path, bool only_check, struct failure *failure)
 {
 	struct alg_config config;
-	struct failure failure;
 
-	if (alg_config_load(path, &config, &failure)) {
-		log_set_level(config.log_level);
-		if (only_check)
-			printf("%s is valid\n", path);
-		if (only_check || serve_until_stopped(&config, &failure))
-			return EXIT_SUCCESS;
-	}
-	fprintf(stderr, "iqalg: %s\n", failure.text);
-	return EXIT_FAILURE;
+	if (!alg_config_load(path, &config, failure))
+		return false;
+	log_set_level(config.log_level);
+	if (only_check)
+		printf("%s is valid\n", path);
+	return only_check || serve_until_stopped(&config, failure);
 }
 
 int main(int argc, char **argv)
 {
-	static const struct option options[] = { { "config", required_argument, NULL, 'c' },
-						 { "check", no_argument, NULL, 'k' },
-						 { "help", no_argument, NULL, 'h' },
-						 { 0 } };
-	const char *path = NULL;
-	bool only_check = false;
+	static const struct program iqalg = { .name = "iqalg", .usage = USAGE, .run = run };
 
-	for (int option; (option = getopt_long(argc, argv, "c:h", options, NULL)) != -1;) {
-		switch (option) {
-		case 'c':
-			path = optarg;
-			break;
-		case 'k':
-			only_check = true;
-			break;
-		case 'h':
-			fputs(USAGE, stdout);
-			return EXIT_SUCCESS;
-		default:
-			fputs(USAGE, stderr);
-			return EXIT_USAGE;
-		}
-	}
-	if (!path || optind < argc) {
-		fputs(USAGE, stderr);
-		return EXIT_USAGE;
-	}
-	return run(path, only_check);
+	return command_line_run(&iqalg, argc, argv);
 }
