@@ -182,6 +182,26 @@ Test(negotiation, evs_that_faces_amr_wb_takes_its_modes)
 	assert_has(commands, "a=maxptime:40");
 }
 
+Test(negotiation, the_gateway_gets_each_peer_s_evs_parameters_as_they_were_given)
+{
+#define EVS(fmtp) HEAD "m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 EVS/16000\r\na=fmtp:96 " fmtp "\r\n"
+#define WISHES "br-send=13.2;br-recv=9.6;dtx-recv=0;ch-aw-recv=2;mode-change-period=2"
+	offer(SIDE_CALLER, EVS(WISHES), "transcode=PCMA");
+	answer(SIDE_CALLEE, PCMA, "");
+	assert_has(sdp, "a=fmtp:96 br-send=9.6;br-recv=13.2\r\n");
+	assert_has(commands, "a=fmtp:96 br-send=9.6;br-recv=13.2\r\n");
+	assert_has(commands, "a=fmtp:96 " WISHES "\r\n");
+
+	offer(SIDE_CALLEE, PCMA, "");
+	answer(SIDE_CALLER, EVS("bw-send=wb;bw-recv=swb"), "");
+	assert_has(commands, "a=fmtp:96 bw-send=swb;bw-recv=wb\r\n");
+	assert_has(commands, "a=fmtp:96 bw-send=wb;bw-recv=swb\r\n");
+
+	offer(SIDE_CALLER, EVS("evs-mode-switch=0"), "transcode=AMR-WB");
+	answer(SIDE_CALLEE, HEAD "m=audio 4000 RTP/AVP 97\r\na=rtpmap:97 AMR-WB/16000\r\n", "");
+	assert_has(sdp, "a=fmtp:96 evs-mode-switch=0\r\n");
+}
+
 Test(negotiation, damaged_sdp_is_refused_with_a_reason_or_rewritten_without_its_key)
 {
 	static const char *const samples[] = { SDES, WEBRTC("one1"), FAX, PCMA "b=AS:80\r\n" };

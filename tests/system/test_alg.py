@@ -258,7 +258,7 @@ def test_an_unanswered_offer_ends_a_new_call_but_not_a_running_one(lab, alg, bar
     assert_talking(revived.caller, revived.callee)
 
 
-@pytest.mark.alg(h248={"media_timeout_s": 1})
+@pytest.mark.alg(h248={"media_timeout_s": 1, "ring_timeout_s": 1})
 def test_a_call_without_media_is_released_and_can_be_offered_afresh(alg, bare_gateway, make_call):
     call = make_call().connect()
     wait_for_contexts(bare_gateway, 0)
@@ -280,3 +280,27 @@ def test_branches_dialogs_and_contexts_are_limited(lab, alg, make_call):
                                         **{**keys, "sdp": call.callee.sdp()})
     assert media_endpoints(make_call().invite())[0].port
     assert alg.ng.error("offer", **{**keys, "call_id": "more"}) == "Parallel session limit reached"
+
+
+@pytest.mark.parametrize("callee_updates", [False, True])
+def test_a_200_that_repeats_the_183_does_not_undo_an_update(make_call, callee_updates):
+    call = make_call()
+    early = call.callee.sdp("a=inactive")
+    call.invite(sdp=call.caller.sdp("a=inactive"))
+    first = call.answer(sdp=early)
+    offerer, answerer = (call.callee, call.caller) if callee_updates else (call.caller, call.callee)
+    call.offer(offerer, answerer)
+    call.answer(answerer, offerer)
+    assert call.answer(sdp=early) == first
+    assert_talking(call.caller, call.callee)
+
+
+def test_a_delete_with_unparsed_flags_has_its_to_tag_and_delay_from_them(lab, alg, make_call):
+    call, other = make_call().connect(), SdpPhone(lab.core)
+    call.answer(other)
+    assert "delete-delay" in alg.ng.error("delete", call_id=call.id, rtpp_flags="delete-delay=9999")
+    call.delete(to_tag=other.tag, rtpp_flags="to-tag")
+    assert_talking(call.caller, call.callee)
+    call.answer(other)
+    call.delete(to_tag=other.tag, rtpp_flags="replace-origin")
+    assert alg.ng.calls() == []

@@ -280,6 +280,20 @@ def test_draining_under_load_fails_no_call(alg, bare_gateway, second_gateway, ne
     alg.finish(drained, other)
 
 
+def test_a_gateway_without_the_address_family_is_passed_over(lab, alg, bare_gateway,
+                                                             second_gateway):
+    def ipv6_call():
+        return NgCall(alg.ng, SdpPhone(lab.access, 6), SdpPhone(lab.core, 6))
+
+    alg.start()
+    alg.start_gateway(second_gateway)
+    assert "IP6: realm access has no such address" in refusal(ipv6_call())
+    alg.start_gateway(bare_gateway)
+    for call in [ipv6_call().connect() for _ in range(3)]:
+        assert_two_way(call.caller.flow, call.callee.flow)
+    alg.finish(bare_gateway, second_gateway)
+
+
 def keep_talking(call, condition, what):
     """Media flows both ways, without loss, until the condition holds."""
     def talk():
@@ -295,7 +309,7 @@ def hold(call):
 
 
 def test_a_dead_call_and_a_held_one_have_their_own_timeouts(alg, bare_gateway, new_call):
-    alg.configure(h248={"media_timeout_s": 2, "hold_timeout_s": 4})
+    alg.configure(h248={"media_timeout_s": 2, "hold_timeout_s": 4, "ring_timeout_s": 1})
     alg.start()
     alg.start_gateway(bare_gateway)
     held, dead, live = hold(new_call().connect()), new_call().connect(), new_call().connect()
@@ -303,6 +317,16 @@ def test_a_dead_call_and_a_held_one_have_their_own_timeouts(alg, bare_gateway, n
     for call, reason in (dead, "its media has stopped"), (held, "held or unanswered"):
         assert any(call.id in line and reason in line for line in alg.log.splitlines())
     wait_for_contexts(bare_gateway, 1)
+    alg.finish(bare_gateway)
+
+
+def test_a_call_that_rings_in_silence_outlives_the_media_timeout(alg, bare_gateway, new_call):
+    alg.configure(h248={"media_timeout_s": 1, "hold_timeout_s": 3})
+    alg.start()
+    alg.start_gateway(bare_gateway)
+    new_call().connect()
+    wait_for_calls(alg, [])
+    assert "unanswered for too long" in alg.log and "its media has stopped" not in alg.log
     alg.finish(bare_gateway)
 
 
@@ -328,7 +352,7 @@ def kill_with_two_calls(alg, gateway, new_call):
 
 
 def test_a_restart_neither_cuts_calls_nor_strands_them(alg, bare_gateway, new_call):
-    alg.configure(h248={"media_timeout_s": 2})
+    alg.configure(h248={"media_timeout_s": 2, "ring_timeout_s": 1})
     live, _ = kill_with_two_calls(alg, bare_gateway, new_call)
     alg.start()
     new_call().connect().delete()

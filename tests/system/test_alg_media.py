@@ -116,6 +116,73 @@ def test_policy_and_flags_mark_filter_and_police(lab, bare_gateway, call):
     assert relay(callee.flow, caller.flow).tos == 104
 
 
+def test_a_phone_whose_ice_is_removed_is_latched_to(lab, bare_gateway, call):
+    caller, callee, public = call.caller, call.callee, call.caller.socket.endpoint.address
+    private = described(caller, "audio {} RTP/AVP 8", "a=ice-ufrag:abcd", "a=ice-pwd:" + "x" * 22,
+                        "a=candidate:1 1 UDP 1 192.168.1.20 4000 typ host",
+                        port=4000).replace(public, "192.168.1.20")
+    call.invite(sdp=private, received_from=["IP4", public], ICE="remove")
+    assert "ice-" not in call.answer(ICE="remove")
+    assert_dropped(bare_gateway, caller.flow.through(lab.access.socket(4, STRANGER)), callee.flow,
+                   "source_filtered")
+    assert_two_way(caller.flow, callee.flow)
+    call.offer(caller, callee, private)
+    assert_two_way(caller.flow, callee.flow)
+    assert "ice-" not in call.answer()
+
+
+@pytest.mark.config(h248={"controllers": [{"address": "127.0.0.2:2944", "before_latch": "remote"}]})
+@pytest.mark.parametrize("latches", [
+    pytest.param(latch == "always", marks=pytest.mark.alg(media={"latch": latch}), id=latch)
+    for latch in ("always", "never")])
+def test_the_latch_policy(lab, call, latches):
+    caller, callee = call.caller, call.callee
+    seen = lab.access.address(4, PHONE if latches else STRANGER)
+    call.connect(received_from=["IP4", seen])
+    other_port = caller.flow.through(lab.access.socket(4))
+    relay(other_port, callee.flow)
+    relay(callee.flow, other_port if latches else caller.flow)
+
+
+@pytest.mark.parametrize("by_port", [
+    pytest.param(by == "port", marks=pytest.mark.alg(media={"filter": by}), id=by)
+    for by in ("address", "port")])
+def test_the_filter_policy(lab, bare_gateway, call, by_port):
+    caller, callee = call.connect().caller, call.callee
+    assert_dropped(bare_gateway, callee.flow.through(lab.core.socket(4, STRANGER)), caller.flow,
+                   "source_filtered")
+    other_port = callee.flow.through(lab.core.socket(4))
+    if by_port:
+        assert_dropped(bare_gateway, other_port, caller.flow, "source_filtered")
+    else:
+        relay(other_port, caller.flow)
+    assert_two_way(caller.flow, callee.flow)
+
+
+def test_a_phone_cannot_have_its_rtcp_sent_to_another_host(lab, call):
+    own = lab.access.socket(4)
+    call.invite(sdp=call.caller.sdp(
+        f"a=rtcp:{own.endpoint.port} IN IP4 {lab.access.address(4, STRANGER)}"))
+    call.answer()
+    relay(Flow(lab.core.socket(4), call.callee.flow.gateway_endpoint.next_port(), rtcp_packet),
+          Flow(own, call.caller.flow.gateway_endpoint.next_port(), rtcp_packet))
+
+
+def test_h248_in_a_phone_s_sdp_is_only_text(lab, alg, call):
+    call.connect()
+    key = Key()
+    for text in "}}}},S=*", "\\}}}}},S=*{", "$", "\\":
+        other = NgCall(alg.ng, SdpPhone(lab.access), SdpPhone(lab.core))
+        other.invite(sdp=other.caller.sdp(ECN + text, "a=ice-ufrag:abcd", "a=ice-pwd:" + "x" * 22))
+        other.answer(ICE="remove")
+        assert_two_way(other.caller.flow, other.callee.flow)
+        secure = described(other.caller, "audio {} UDP/TLS/RTP/SAVP 8", key.line(),
+                           f"a=fingerprint:sha-256 {text}")
+        reason = alg.ng.error("offer", call_id=text, from_tag="a", flags=["RTP/AVP"], sdp=secure)
+        assert "fingerprint" in reason and key.text not in reason + alg.log
+    assert_two_way(call.caller.flow, call.callee.flow)
+
+
 def test_sdes_ends_at_the_access_edge_and_keeps_its_keys(call):
     caller, callee, ours = call.caller, call.callee, Key()
     secure = described(caller, "audio {} RTP/SAVP 8", "b=AS:84",
@@ -163,6 +230,23 @@ def test_dtls_srtp_is_offered_to_openssl_in_either_role(lab, folder, call, setup
                    and call.caller.socket.drain(), "the gateway to have its keys")
         callee.socket.drain()
         srtp.assert_down(callee.flow, call.caller.flow)
+
+
+def test_the_flag_3ge2ae_puts_fax_into_dtls(lab, folder, call):
+    caller, callee, certificate = call.caller, call.callee, Certificate(folder)
+    offer = call.invite(sdp=described(caller, "image {} udptl t38"), flags=["3ge2ae"])
+    assert media_lines(offer) == ["image UDP/TLS/UDPTL t38"]
+    assert values(offer, "3ge2ae") == ["applied"]
+    answer = call.answer(sdp=described(callee, "image {} UDP/TLS/UDPTL t38", certificate.line,
+                                       "a=setup:active"))
+    assert media_lines(answer) == ["image udptl t38"] and "fingerprint" not in answer
+    with contextlib.closing(DtlsPhone(lab.core.far, callee.flow, certificate,
+                                      profile=None)) as phone:
+        phone.shake_hands()
+        phone.write(b"\0\0\1\2\0\0")
+        phone.carry_until(caller.socket.is_readable, "the fax packet")
+        assert caller.flow.receive().payload == b"\0\0\1\2\0\0"
+        phone.wait_for(re.escape(caller.flow.send(b"\0\0\1\4\0\0")))
 
 
 def test_rtcp_is_multiplexed_on_one_side_only(lab, call):
@@ -267,6 +351,63 @@ def test_bfcp_reaches_an_offerer_that_listens(lab, call, protocol):
         server.settimeout(listener.gettimeout())
         assert_passes(client, server)
         assert_passes(server, client)
+
+
+@pytest.mark.parametrize("phone_offers", [True, False])
+def test_bfcp_over_tls_ends_at_the_gateway_with_the_answerer_as_server(lab, folder, call,
+                                                                       phone_offers):
+    certificate, listener = Certificate(folder), tcp_socket(lab.core)
+    listener.listen()
+    phone, conference = call.caller, call.callee
+    secure = described(phone, "application {} TCP/TLS/BFCP *", certificate.line, "a=setup:active",
+                       "a=3ge2ae:requested", port=9)
+    plain = described(conference, "application {} TCP/BFCP *", "a=setup:passive",
+                      port=listener.getsockname()[1])
+    if phone_offers:
+        call.invite(sdp=secure)
+        call.answer(sdp=plain)
+    else:
+        call.offer(conference, phone, plain, direction=["core", "access"], flags=["3ge2ae"])
+        call.answer(phone, conference, secure)
+    connection = tcp_socket(lab.access)
+    connection.connect(tuple(media_endpoints(phone.heard)[0]))
+    context = tls_context(certificate, server=not phone_offers)
+    with (context.wrap_socket(connection, server_side=not phone_offers) as near,
+          listener.accept()[0] as far):
+        far.settimeout(listener.gettimeout())
+        assert_passes(near, far)
+        assert_passes(far, near)
+
+
+def test_a_connection_is_replaced_only_when_the_peers_agree_on_a_new_one(lab, call):
+    listener = tcp_socket(lab.core)
+    listener.listen()
+
+    def exchange(version, connection, port=9):
+        offer, answer = (
+            described(phone, "application {} TCP/BFCP *", f"a=setup:{setup}",
+                      f"a=connection:{connection}", port=own).replace("- 1 1", f"- 1 {version}")
+            for phone, setup, own in ((call.caller, "active", port),
+                                      (call.callee, "passive", listener.getsockname()[1])))
+        call.offer(call.caller, call.callee, offer, direction=["access", "core"])
+        call.answer(sdp=answer)
+
+    def connect():
+        near = stack.enter_context(tcp_socket(lab.access))
+        near.connect(tuple(media_endpoints(call.caller.heard)[0]))
+        far = stack.enter_context(listener.accept()[0])
+        far.settimeout(listener.gettimeout())
+        assert_passes(near, far)
+        return near, far
+
+    with contextlib.ExitStack() as stack:
+        for version in 1, 2, 3:
+            exchange(version, "new")
+            near, far = connect()
+            exchange(version, "new")
+            assert_passes(far, near)
+        exchange(4, "existing", port=5000)
+        assert_passes(near, far)
 
 
 @pytest.fixture

@@ -151,10 +151,34 @@ static bool delete_sessions(const struct deletion *deletion)
 	return found;
 }
 
+/* Whether `rtpp-flags` has that word, and what follows its = sign. */
+static bool find_word(const struct ng_value *message, const char *name, struct span *value)
+{
+	for (struct span rest = span_trim(ng_find_text(message, "rtpp-flags")); rest.length;) {
+		*value = span_next_word(&rest);
+		if (ng_name_is(span_split(value, '='), name))
+			return true;
+	}
+	return false;
+}
+
+/* Where Kamailio leaves its flags unparsed it always sends the to-tag, even if it is not meant. */
+static struct dialog_key meant_key(const struct ng_value *message, struct dialog_key key)
+{
+	struct span value;
+
+	if (ng_find(message, "rtpp-flags") && !find_word(message, "to-tag", &value))
+		key.to_tag = SPAN("");
+	return key;
+}
+
 static bool start_delete(struct command *command, const struct ng_value *message,
 			 const struct dialog_key *key)
 {
-	const struct ng_value *delay = ng_find(message, "delete-delay");
+	struct ng_value word = { .type = NG_STRING };
+	const struct ng_value *delay = find_word(message, "delete-delay", &word.text)
+					       ? &word
+					       : ng_find(message, "delete-delay");
 	int64_t delay_s = 0, code = 0;
 
 	if (delay && (!ng_to_number(delay, &delay_s) || delay_s < 0 || delay_s > MAX_DELAY_S))
@@ -165,7 +189,7 @@ static bool start_delete(struct command *command, const struct ng_value *message
 
 	const struct deletion deletion = {
 		.call = command->call,
-		.key = *key,
+		.key = meant_key(message, *key),
 		.for_reply = code >= FIRST_FAILURE_CODE ||
 			     ng_name_is(ng_find_text(message, "sip-message-type"), "sip_reply"),
 		.delay_ms = 1000 * delay_s,

@@ -110,11 +110,21 @@ static void record_answer(const struct command *command)
 	struct dialog *dialog = command->dialog;
 
 	dialog_put_first(command->session, dialog);
+	if (dialog->early == dialog->agreed && !dialog->offered)
+		state_assign(&dialog->early, command->state);
 	state_assign(&dialog->agreed, command->state);
 	state_assign(&dialog->offered, NULL);
 	for (enum side side = 0; side < SIDES; side++)
 		dialog->offers[side].state = OFFER_SETTLED;
 	session_set_alarm(command->session, SCHEDULE_NEVER);
+}
+
+static void reply_with_sdp(struct command *command, const struct buffer *sdp)
+{
+	const struct ng_reply reply = ng_reply_begin(command->request, "ok");
+
+	ng_add_text(reply.pool, reply.message, SPAN("sdp"), buffer_span(sdp));
+	command_reply(command, reply);
 }
 
 /* The gateway has the new state: pass on the SDP, and remember it. */
@@ -132,11 +142,7 @@ static bool conclude(struct command *command)
 		record_answer(command);
 	else
 		record_offer(command);
-
-	const struct ng_reply reply = ng_reply_begin(command->request, "ok");
-
-	ng_add_text(reply.pool, reply.message, SPAN("sdp"), buffer_span(&sdp));
-	command_reply(command, reply);
+	reply_with_sdp(command, &sdp);
 	return true;
 }
 
@@ -287,6 +293,30 @@ static bool start_offer(struct command *command, const struct ng_value *message,
 	return command->state && send_state(command);
 }
 
+/* RFC 6337 3.1.1: a 200 may repeat the answer of the 183, which an UPDATE has since outdated. */
+static bool is_outdated_answer(const struct dialog *dialog, struct span sdp)
+{
+	if (!dialog || dialog->offered || dialog->early == dialog->agreed)
+		return false;
+	return negotiation_offerer(dialog->agreed) == SIDE_CALLEE ||
+	       (negotiation_is_from(dialog->early, sdp) &&
+		!negotiation_is_from(dialog->agreed, sdp));
+}
+
+/* The caller is told what it was told before, and the dialog gets the media as last agreed. */
+static bool repeat_early_answer(struct command *command, struct session *session,
+				struct dialog *dialog)
+{
+	struct buffer sdp = BUFFER_ON(command->alg->sdp);
+
+	if (!negotiation_write_sdp(dialog->early, &sdp, &command->failure))
+		return false;
+	dialog_put_first(session, dialog);
+	dialog_restore(session);
+	reply_with_sdp(command, &sdp);
+	return true;
+}
+
 static bool start_answer(struct command *command, const struct ng_value *message,
 			 const struct dialog_key *key)
 {
@@ -311,6 +341,8 @@ static bool start_answer(struct command *command, const struct ng_value *message
 
 	if (!last && offerer == SIDE_CALLEE)
 		return fail(failure, "no offer in this call has that from-tag");
+	if (offerer == SIDE_CALLER && is_outdated_answer(dialog, input.sdp))
+		return repeat_early_answer(command, session, dialog);
 	command->session = session;
 	command->from = input.from = other_side(offerer);
 	command->state = negotiation_answer(last ?: session->opening, &input, failure);

@@ -77,6 +77,7 @@ static const struct config_key h248_keys[] = {
 	{ CONFIG_KEY(gateways_config, media_timeout_s, config_read_number), .min = 1,
 	  .max = DAY_S },
 	{ CONFIG_KEY(gateways_config, hold_timeout_s, config_read_number), .min = 1, .max = DAY_S },
+	{ CONFIG_KEY(gateways_config, ring_timeout_s, config_read_number), .min = 1, .max = DAY_S },
 	{ CONFIG_KEY(gateways_config, heartbeat_s, config_read_number), .min = 1, .max = DAY_S },
 	{ 0 },
 };

@@ -64,13 +64,15 @@ static void judge_life(struct context *context, const struct h248_node *action)
 	const struct signs_of_life signs = signs_of_life_read(action);
 	const uint64_t now_ms = clock_now_ms();
 	const uint64_t quiet_s = (now_ms - context->quiet_since_ms) / 1000;
+	/* ng does not tell the answer in a 183 from that in a 200. */
+	const bool may_ring = (now_ms - context->attached_ms) / 1000 < config->ring_timeout_s;
 
 	if (!signs.counted)
 		return;
 	if (signs.traffic != context->traffic) {
 		context->traffic = signs.traffic;
 		context->quiet_since_ms = now_ms;
-	} else if (signs.expects_media && quiet_s >= config->media_timeout_s) {
+	} else if (signs.expects_media && !may_ring && quiet_s >= config->media_timeout_s) {
 		context_condemn(context, "its media has stopped");
 	} else if (quiet_s >= config->hold_timeout_s) {
 		context_condemn(context, "it has been held or unanswered for too long");

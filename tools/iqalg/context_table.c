@@ -24,7 +24,7 @@ void context_attach(struct context *context, struct gateway *gateway, uint32_t i
 		context_vanish(former, "its gateway has given its context to another call");
 	context->gateway = gateway;
 	context->id = id;
-	context->quiet_since_ms = context->reported_ms = clock_now_ms();
+	context->attached_ms = context->quiet_since_ms = context->reported_ms = clock_now_ms();
 	hash_add(&gateway->gateways->contexts, &context->entry, key_of(gateway, id));
 	TAILQ_INSERT_TAIL(&gateway->contexts, context, on_gateway);
 	gateway->context_count++;

@@ -45,6 +45,7 @@ void dialog_remove(struct session *session, struct dialog *dialog)
 	session->dialog_count--;
 	negotiation_release(dialog->agreed);
 	negotiation_release(dialog->offered);
+	negotiation_release(dialog->early);
 	free(dialog);
 }
 

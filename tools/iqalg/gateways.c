@@ -13,6 +13,7 @@ enum {
 	USUAL_TIMEOUT_MS = 750, /* a proxy repeats its ng command after a second */
 	USUAL_MEDIA_TIMEOUT_S = 60,
 	USUAL_HOLD_TIMEOUT_S = 3600,
+	USUAL_RING_TIMEOUT_S = 300, /* RFC 3261 16.6: Timer C is more than three minutes */
 	USUAL_HEARTBEAT_S = 300,
 };
 
@@ -80,6 +81,7 @@ static void fill_in_defaults(struct gateways_config *config)
 	config->timeout_ms = config->timeout_ms ?: USUAL_TIMEOUT_MS;
 	config->media_timeout_s = config->media_timeout_s ?: USUAL_MEDIA_TIMEOUT_S;
 	config->hold_timeout_s = config->hold_timeout_s ?: USUAL_HOLD_TIMEOUT_S;
+	config->ring_timeout_s = config->ring_timeout_s ?: USUAL_RING_TIMEOUT_S;
 	config->heartbeat_s = config->heartbeat_s ?: USUAL_HEARTBEAT_S;
 	if (!config->state_file[0])
 		snprintf(config->state_file, sizeof(config->state_file), "/run/iqalg/%s.json",

@@ -31,6 +31,7 @@ struct gateways_config {
 	uint32_t timeout_ms;	  /* for a reply, before a request fails or goes elsewhere */
 	uint32_t media_timeout_s; /* a call that should carry media and does not is dead */
 	uint32_t hold_timeout_s;  /* so is any other after this long without media */
+	uint32_t ring_timeout_s;  /* a younger call may still be ringing, and so is not dead */
 	uint32_t heartbeat_s;	  /* between a termination's heartbeats, and between audits */
 };
 

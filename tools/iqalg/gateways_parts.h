@@ -117,7 +117,7 @@ struct context {
 	struct request *chore_request;
 	bool doubted;			  /* until the listing that is under way names it */
 	uint64_t traffic, quiet_since_ms; /* of struct signs_of_life, and since when it has stood */
-	uint64_t reported_ms;
+	uint64_t attached_ms, reported_ms;
 };
 
 struct gateways {

@@ -8,7 +8,7 @@ enum {
 	FIRST_DYNAMIC_TYPE = 96,
 	LAST_DYNAMIC_TYPE = 127,
 	MAX_FORMATS_BYTES = 4096,
-	MAX_FMTP_BYTES = 256,
+	MAX_FMTP_BYTES = 512,
 	FMTP_FIELD = 5, /* of encoding/clock rate/channels/bit rate/ptime/fmtp */
 };
 
@@ -362,11 +362,18 @@ static bool transcode(const struct step *step, const struct sdp *onward)
 	step->stream->edits.kept = (struct payload_types){ 0 };
 	step->stream->transcoded = true;
 
-	/* The switch to AMR-WB IO, and a mode-set in an answer, hold for both directions. */
-	struct sdp_format sent = span_is(partner->encoding, "opus") ? *partner : shown.formats[0];
-	struct sdp_format received = span_is(asked->encoding, "opus") ? *asked : *answered;
+	/* Tables 5.13.3.1 and 5.13.3.2: Remote is in the peer's words, and Local in the gateway's.
+	 */
+	struct buffer sending = BUFFER_ON(shown.fmtps[1]), receiving = BUFFER_ON(shown.fmtps[2]);
+	struct sdp_format sent = *partner, received = *asked;
 
-	received.payload_type = asked->payload_type;
+	format_sending_parameters(partner, answered, &sending);
+	format_answer_parameters(answered, NULL, &receiving);
+	if (fmtp.overflowed || sending.overflowed || receiving.overflowed)
+		return fail(step->failure, "an a=fmtp is too long to transcode by");
+	sent.fmtp = buffer_span(&sending);
+	if (!span_is(asked->encoding, "opus"))
+		received.fmtp = buffer_span(&receiving);
 	return show(step, &shown) &&
 	       store(step, &far[TEXT_LOCAL_FORMATS], shown.formats, shown.count, answer) &&
 	       store_pair(step, &far[TEXT_REMOTE_FORMATS], &offer, &sent, &offer) &&

@@ -180,6 +180,15 @@ static void write_local(const struct view *view, struct buffer *out)
 	}
 }
 
+static void write_rtcp(const struct end *end, struct buffer *out)
+{
+	if (!end->remote_rtcp.port || end->mux.in_use || end->ice.option.in_use ||
+	    end->guard.behind_nat)
+		return;
+	buffer_printf(out, "a=rtcp:%u ", end->remote_rtcp.port);
+	line_write_address(out, end->guard.one_host ? &end->remote.ip : &end->remote_rtcp.ip);
+}
+
 static void write_remote(const struct view *view, struct buffer *out)
 {
 	const struct end *end = view->end;
@@ -187,7 +196,11 @@ static void write_remote(const struct view *view, struct buffer *out)
 
 	if (!end || !end->remote.port)
 		return;
-	buffer_add(out, SPAN("v=0\r\nc="));
+	line_write(out, SPAN("v=0"));
+	/* A gateway renews a connection only for a Remote that has changed. */
+	if (end->renewals)
+		buffer_printf(out, "o=- 0 %u IN IP4 0.0.0.0\r\n", end->renewals);
+	buffer_add(out, SPAN("c="));
 	/* A peer behind NAT can be connected to, if at all, only where its SIP came from. */
 	line_write_address(out, end->guard.behind_nat && !ip_address_is_unspecified(&end->remote.ip)
 					? &end->guard.source
@@ -197,10 +210,11 @@ static void write_remote(const struct view *view, struct buffer *out)
 	buffer_add_char(out, ' ');
 	buffer_add_number(out, end->remote.port);
 	write_media_tail(view, TEXT_REMOTE_FORMATS, out);
-	if (end->remote_rtcp.port && !end->guard.behind_nat) {
-		buffer_printf(out, "a=rtcp:%u ", end->remote_rtcp.port);
-		line_write_address(out, &end->remote_rtcp.ip);
-	}
+	write_rtcp(end, out);
+	if (end->connection)
+		line_write_attribute(
+			out, "connection",
+			span_of(end->connection == CONNECTION_NEW ? "new" : "existing"));
 	for (struct span rest = text_span(end->texts[TEXT_PEER_LINES]); line_next(&rest, &line);) {
 		if (end->ice.option.in_use || !line_is_ice(&line))
 			line_write(out, line.text);
@@ -280,7 +294,9 @@ static bool is_tls_client(const struct end *end)
 static void add_orders(struct h248_arena *arena, struct h248_node *signals, size_t index,
 		       const struct end *now, const struct end *before)
 {
-	const bool moved = !transport_address_equal(&now->remote, &before->remote);
+	const bool moved = now->renewals > before->renewals ||
+			   (now->connection != CONNECTION_EXISTING &&
+			    !transport_address_equal(&now->remote, &before->remote));
 	const char *latch = latch_order(now, before);
 
 	if (latch)

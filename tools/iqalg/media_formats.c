@@ -28,7 +28,7 @@ static const struct known_codec CODECS[] = {
 	{ "G729", 18, 8000, 1, 8, false, "" },
 	{ "AMR", SDP_NO_PAYLOAD_TYPE, 8000, 1, 13, true, "mode-change-capability=2;max-red=0" },
 	{ "AMR-WB", SDP_NO_PAYLOAD_TYPE, 16000, 1, 25, true, "mode-change-capability=2;max-red=0" },
-	{ "EVS", SDP_NO_PAYLOAD_TYPE, 16000, 1, 25, false, "max-red=0" },
+	{ "EVS", SDP_NO_PAYLOAD_TYPE, 16000, 1, 25, false, "mode-change-capability=2;max-red=0" },
 	{ "opus", SDP_NO_PAYLOAD_TYPE, 48000, 2, 64, true, "useinbandfec=1" },
 };
 
@@ -121,19 +121,42 @@ void format_offer_parameters(const struct known_codec *codec, const struct sdp_f
 	buffer_add(out, span_of(codec->fmtp));
 	if (!share_modes(encoding, other))
 		return;
-	if (span_is(encoding, "EVS"))
+	if (span_is(encoding, "EVS") && is(other, "AMR-WB"))
 		add_parameter(out, "evs-mode-switch", SPAN("1"));
 	copy_parameter(out, other, "mode-set");
 	copy_parameter(out, other, "mode-change-period");
 	copy_parameter(out, other, "mode-change-neighbor");
 }
 
+/* What an answer may add to an offer, and then holds for both directions. */
+static void add_common_modes(const struct sdp_format *offered, const struct sdp_format *other,
+			     struct buffer *out)
+{
+	if (is(offered, "EVS") && is(other, "AMR-WB") &&
+	    !format_parameter(offered, "evs-mode-switch").length)
+		add_parameter(out, "evs-mode-switch", SPAN("1"));
+	if (share_modes(offered->encoding, other) && !format_parameter(offered, "mode-set").length)
+		copy_parameter(out, other, "mode-set");
+}
+
+void format_sending_parameters(const struct sdp_format *offered, const struct sdp_format *other,
+			       struct buffer *out)
+{
+	struct span given = span_trim(offered->fmtp);
+
+	while (given.length && given.data[given.length - 1] == ';')
+		given.length--;
+	buffer_add(out, given);
+	add_common_modes(offered, other, out);
+}
+
 /* Table 5.13.3.2, RFC 4867 8.3.1 and TS 26.445 A.3.3.1 */
 void format_answer_parameters(const struct sdp_format *offered, const struct sdp_format *other,
 			      struct buffer *out)
 {
-	static const char *const echoed[] = { "octet-align", "mode-set", "annexb", "hf-only",
-					      "dtx",	     "cmr",	 "br",	   "bw" };
+	static const char *const echoed[] = { "octet-align", "mode-set", "annexb",
+					      "hf-only",     "dtx",	 "cmr",
+					      "br",	     "bw",	 "evs-mode-switch" };
 	static const char *const mirrored[][2] = { { "br-send", "br-recv" },
 						   { "bw-send", "bw-recv" } };
 
@@ -143,12 +166,13 @@ void format_answer_parameters(const struct sdp_format *offered, const struct sdp
 		add_parameter(out, mirrored[i][0], format_parameter(offered, mirrored[i][1]));
 		add_parameter(out, mirrored[i][1], format_parameter(offered, mirrored[i][0]));
 	}
-	if (is(offered, "EVS") && is(other, "AMR-WB"))
-		add_parameter(out, "evs-mode-switch", SPAN("1"));
-	else
-		copy_parameter(out, offered, "evs-mode-switch");
-	if (share_modes(offered->encoding, other) && !format_parameter(offered, "mode-set").length)
-		copy_parameter(out, other, "mode-set");
+	add_common_modes(offered, other, out);
+	if (!share_modes(offered->encoding, other))
+		return;
+	if (span_is(format_parameter(offered, "mode-change-capability"), "2") ||
+	    span_is(format_parameter(offered, "mode-change-period"), "2"))
+		copy_parameter(out, other, "mode-change-period");
+	copy_parameter(out, other, "mode-change-neighbor");
 }
 
 unsigned int format_affinity(const struct sdp_format *offered, const struct sdp_format *answered)

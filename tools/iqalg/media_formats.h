@@ -55,5 +55,9 @@ void format_offer_parameters(const struct known_codec *codec, const struct sdp_f
 void format_answer_parameters(const struct sdp_format *offered, const struct sdp_format *other,
 			      struct buffer *out);
 
+/* For the offerer's Remote: all of `offered`, and what that answer adds for both directions. */
+void format_sending_parameters(const struct sdp_format *offered, const struct sdp_format *other,
+			       struct buffer *out);
+
 /* How well a gateway can join the two, where 0 is not at all. */
 unsigned int format_affinity(const struct sdp_format *offered, const struct sdp_format *answered);

@@ -53,12 +53,12 @@ static bool is_behind_nat(const struct policy *policy, const struct party *party
 	       (party->symmetric == CHOICE_YES || private_block(claimed) != private_block(seen));
 }
 
-void guard_sender(const struct step *step)
+void guard_side(const struct step *step, enum side side)
 {
-	const struct party *party = &step->negotiation->parties[step->sender];
+	const struct party *party = &step->negotiation->parties[side];
 	const struct policy *policy = step->negotiation->policy;
-	const struct end *end = step->from;
-	struct end_guard *guard = &step->from->guard;
+	struct end *end = &step->stream->ends[side];
+	struct end_guard *guard = &end->guard;
 	const bool is_tcp = protocol_is_tcp(end->protocol);
 
 	if (end->ice.option.in_use) {
@@ -74,6 +74,7 @@ void guard_sender(const struct step *step)
 	const bool always = party->symmetric == CHOICE_YES || policy->latch == LATCH_ALWAYS;
 
 	guard->behind_nat = may_latch && is_behind_nat(policy, party, &end->remote.ip);
+	guard->one_host = may_latch && !strcmp(party->realm, policy->access_realm);
 	guard->source = guard->behind_nat ? party->signalling : end->remote.ip;
 	guard->latches =
 		may_latch && (guard->behind_nat || always) && (!is_tcp || end_is_opaque(end));

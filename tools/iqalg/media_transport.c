@@ -106,7 +106,7 @@ static void offer_datagrams(const struct step *step)
 	struct end *from = step->from, *to = step->to;
 	const bool is_rtp = from->protocol->carriage == CARRIES_RTP;
 
-	propose(&from->ice.option, CHOICE_UNSAID, has_ice(step));
+	propose(&from->ice.option, CHOICE_UNSAID, has_ice(step) && !from->ice.declined);
 	propose(&to->ice.option, flags->ice, (agreed ?: from)->ice.option.in_use);
 	take_ice(step);
 	if (to->ice.option.offered && !to->ice.ufrag[0])
@@ -167,11 +167,37 @@ static void take_path(const struct step *step)
 		section_copy(step->sdp, "path", 1, step->peer_lines);
 }
 
+/*
+ * RFC 4145 5.2: the answer decides whether the connection is replaced. One that repeats its o= line
+ * changes nothing (RFC 3264 8), though it still says "new".
+ */
+static void take_connection(const struct step *step)
+{
+	const struct span value = section_value(step->sdp, "connection"), line = step->sdp->origin;
+	const uint64_t origin = hash_bytes(line.data, line.length, 0);
+	const bool is_answer = step->negotiation->is_answer, repeats = origin == step->from->origin;
+	struct end *from = step->from, *to = step->to;
+
+	from->origin = origin;
+	if (!protocol_is_tcp(from->protocol) || !step->stream->agreed ||
+	    step->negotiation->may_fork)
+		return;
+	if (span_is(value, "existing")) {
+		from->connection = CONNECTION_EXISTING;
+	} else if (span_is(value, "new") && is_answer && !repeats) {
+		from->connection = to->connection = CONNECTION_NEW;
+		from->renewals = ++to->renewals;
+	} else if (from->connection == CONNECTION_EXISTING) {
+		from->connection = CONNECTION_UNSAID;
+	}
+}
+
 void transport_offer(const struct step *step)
 {
 	if (!protocol_is_tcp(step->from->protocol))
 		offer_datagrams(step);
 	offer_roles(step);
+	take_connection(step);
 	take_path(step);
 	step->stream->edits.names_setup = has_role(step->to);
 }
@@ -210,6 +236,7 @@ void transport_answer(const struct step *step)
 
 	from->ice.option.in_use = from->ice.option.offered && has_ice(step);
 	to->ice.option.in_use = to->ice.option.offered && flags->ice != CHOICE_NO;
+	to->ice.declined |= to->ice.option.offered && !to->ice.option.in_use;
 	take_ice(step);
 	from->ice.checks = from->ice.option.in_use && from->ice.full;
 	to->ice.checks = to->ice.option.in_use && to->ice.full;
@@ -220,6 +247,7 @@ void transport_answer(const struct step *step)
 	if (end_is_opaque(to) && section_find(step->sdp, "fingerprint"))
 		to->mux.in_use &= from->mux.in_use;
 	answer_roles(step);
+	take_connection(step);
 	take_path(step);
 	step->stream->edits.names_setup = has_role(to);
 }

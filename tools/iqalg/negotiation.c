@@ -145,8 +145,10 @@ static bool take_address(const struct step *step)
 	}
 	if (party->uses_signalling && party->has_signalling)
 		end->remote.ip = party->signalling;
-	if (sdp->rtcp_port.presence == SDP_GIVEN && !end->mux.in_use && !uses_ice) {
+	if (sdp->rtcp_port.presence == SDP_GIVEN) {
 		const bool elsewhere = sdp->rtcp_address.presence == SDP_GIVEN &&
+				       sdp->rtcp_address.family == sdp->address.family &&
+				       !ip_address_is_unspecified(&sdp->rtcp_address.ip) &&
 				       !ip_address_equal(&sdp->rtcp_address.ip, &sdp->address.ip);
 
 		end->remote_rtcp.ip = elsewhere ? sdp->rtcp_address.ip : end->remote.ip;
@@ -166,7 +168,7 @@ static bool take_peer(const struct step *step)
 {
 	if (!take_address(step))
 		return false;
-	guard_sender(step);
+	guard_side(step, step->sender);
 	guard_bandwidth(step);
 	return text_set_written(&step->from->texts[TEXT_PEER_LINES], step->peer_lines,
 				step->failure);
@@ -263,6 +265,7 @@ static bool take_answered(const struct step *step)
 	if (!security_answer(step) || !codecs_answer(step) || !ecn_answer(step))
 		return false;
 	transport_answer(step);
+	guard_side(step, other_side(step->sender)); /* whose ICE may just have been declined */
 	stream->agreed = true;
 	return take_peer(step);
 }
@@ -374,6 +377,16 @@ struct negotiation *negotiation_answer(const struct negotiation *last,
 	for (size_t i = sections.count; i < next->stream_count; i++)
 		refuse_stream(next, &next->streams[i]);
 	return keep_if(take_sections(next, input, &sections, take_answered, failure), next);
+}
+
+enum side negotiation_offerer(const struct negotiation *negotiation)
+{
+	return negotiation->offerer;
+}
+
+bool negotiation_is_from(const struct negotiation *negotiation, struct span sdp)
+{
+	return span_equal(text_span(negotiation->sdp), sdp);
 }
 
 struct side_needs negotiation_needs(const struct negotiation *negotiation, enum side side)

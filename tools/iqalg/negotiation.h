@@ -69,6 +69,10 @@ struct negotiation *negotiation_answer(const struct negotiation *last,
 struct negotiation *negotiation_hold(struct negotiation *negotiation);
 void negotiation_release(struct negotiation *negotiation);
 
+/* Of the state's exchange, and whether this very SDP made the state. */
+enum side negotiation_offerer(const struct negotiation *negotiation);
+bool negotiation_is_from(const struct negotiation *negotiation, struct span sdp);
+
 struct side_needs negotiation_needs(const struct negotiation *negotiation, enum side side);
 
 /*

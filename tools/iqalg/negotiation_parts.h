@@ -33,6 +33,13 @@ enum setup_role {
 	ROLE_ACTPASS,
 };
 
+/* RFC 4145 5, for a stream that has had an answer. */
+enum connection {
+	CONNECTION_UNSAID,
+	CONNECTION_EXISTING,
+	CONNECTION_NEW,
+};
+
 enum ecn_part {
 	ECN_PART_NONE,
 	ECN_PART_TRANSPARENT,
@@ -65,12 +72,14 @@ struct end_ice {
 	char ufrag[9], password[25];
 	uint64_t peer_ufrag; /* a digest */
 	bool controlling, checks;
-	bool full; /* as the gateway has said */
+	bool full;     /* as the gateway has said */
+	bool declined; /* by the gateway's answer, for the rest of the call */
 };
 
 /* What goes into LocalControl by policy. */
 struct end_guard {
 	bool behind_nat, latches;
+	bool one_host; /* it is a phone, and gets nothing at another address than its own */
 	bool filters_address, filters_port;
 	struct ip_address source; /* that passes the filter, if it latches or is behind NAT */
 	uint32_t kbit_per_s;	  /* that the peer was told it may send; 0 if it was not */
@@ -99,6 +108,9 @@ struct end {
 	enum setup_role role;
 	bool role_is_open;    /* the peer offered actpass, and has no answer yet */
 	bool connects, links; /* TCP: at once; when this end is connected to, the other */
+	enum connection connection;
+	uint32_t renewals; /* how often the peers have agreed on a new connection */
+	uint64_t origin;   /* a digest of the peer's last o= line */
 	struct end_security security;
 	struct end_ice ice;
 	struct end_guard guard;
@@ -229,5 +241,5 @@ void ecn_offer(const struct step *step);
 bool ecn_answer(const struct step *step);
 
 /* media_guard.c: latching, filters and bandwidth. */
-void guard_sender(const struct step *step);
+void guard_side(const struct step *step, enum side side);
 void guard_bandwidth(const struct step *step);

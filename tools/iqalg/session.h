@@ -41,7 +41,9 @@ struct dialog {
 	TAILQ_ENTRY(dialog) link;
 	struct negotiation *agreed;  /* by the last answer; NULL before the first */
 	struct negotiation *offered; /* since then, or NULL */
-	enum side offerer;	     /* of `offered` */
+	struct negotiation
+		*early;	   /* by the callee's answer to the INVITE, which a 200 may repeat */
+	enum side offerer; /* of `offered` */
 	struct offer_record offers[SIDES];
 	struct span tag; /* the callee's */
 };
