@@ -103,12 +103,12 @@ def test_a_phone_behind_nat_is_latched_to_and_a_stranger_is_not(lab, bare_gatewa
 def test_policy_and_flags_mark_filter_and_police(lab, bare_gateway, call):
     caller, callee = call.caller, call.callee
     call.invite(flags=["strict-source"])
-    call.answer(sdp=described(callee, "audio {} RTP/AVP 8", "b=AS:8"))
+    call.answer(sdp=described(callee, "audio {} RTP/AVP 8", "b=AS:1"))
     assert relay(caller.flow, callee.flow).tos == 46 << 2
     assert_dropped(bare_gateway, caller.flow.through(lab.access.socket(4)), callee.flow,
                    "source_filtered")
-    with bare_gateway.dropping(policed=1):
-        caller.flow.send(rtp_packet(1472))
+    wait_until(lambda: caller.flow.send(rtp_packet(1472)) and bare_gateway.drops()["policed"],
+               "the policer")
     for _ in range(3):
         relay(callee.flow, caller.flow, rtp_packet(1472))
 
