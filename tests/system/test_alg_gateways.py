@@ -361,6 +361,18 @@ def test_a_restart_neither_cuts_calls_nor_strands_them(alg, bare_gateway, new_ca
     alg.finish(bare_gateway)
 
 
+def test_a_call_outlives_a_restart_of_its_gateway(alg, bare_gateway, new_call):
+    alg.start()
+    alg.start_gateway(bare_gateway)
+    call = new_call().connect()
+    bare_gateway.terminate()
+    alg.start_gateway(bare_gateway)
+    assert_two_way(call.caller.flow, call.callee.flow)
+    hold(call)
+    assert bare_gateway.status()["contexts"] == 1
+    alg.finish(bare_gateway)
+
+
 def test_without_a_sound_state_file_the_gateway_registers_again(alg, bare_gateway, new_call):
     live, state_file = kill_with_two_calls(alg, bare_gateway, new_call)
     state_file.write_text('{"version": 1, "gatew')

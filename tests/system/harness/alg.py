@@ -3,13 +3,12 @@
 import itertools
 import json
 import re
-import subprocess
 
+from .daemon import Daemon
 from .gateway import BUILD
 from .lab import PHONE
 from .media import Flow, rtp_packet
 from .udp import Endpoint, family_of
-from .wait import PATIENCE_S, wait_until
 
 SERIALS = itertools.count(1)
 SAMPLE = {"ng": {"listen": "127.0.0.1:2223"},
@@ -92,43 +91,17 @@ class NgClient:
         return self.ok("list", limit=0)["calls"]
 
 
-class Alg:
+class Alg(Daemon):
     """On the gateway's loopback, where the sample gateway looks for its controller."""
 
     def __init__(self, namespace, folder):
-        self.namespace = namespace
-        self.config_path = folder / "iqalg.json"
-        self._log_path = folder / "iqalg.log"
-        self._log_path.touch()
-        self.process = None
+        super().__init__(namespace, folder, BUILD / "iqalg", SAMPLE)
         self.ng = NgClient(namespace)
-        self.config = json.loads(json.dumps(SAMPLE))
         self.configure(h248={"state_file": str(folder / "iqalg.state")})
-
-    def close(self):
-        if self.process:
-            self.kill()
-        print("iqalg log:", self.log, sep="\n")
-
-    def configure(self, **overrides):
-        """Objects are merged one level deep."""
-        for key, value in overrides.items():
-            merged = isinstance(value, dict)
-            self.config[key] = {**self.config.get(key, {}), **value} if merged else value
-        self.config_path.write_text(json.dumps(self.config, indent=2))
-
-    def command(self, *arguments):
-        return self.namespace.command("setpriv", "--pdeathsig", "TERM", BUILD / "iqalg",
-                                      "--config", self.config_path, *arguments)
-
-    def run_to_end(self, *arguments):
-        return subprocess.run(self.command(*arguments), capture_output=True, text=True,
-                              timeout=PATIENCE_S)
 
     def start(self):
         starts = self.log.count("listening for ng")
-        with self._log_path.open("a") as log:
-            self.process = subprocess.Popen(self.command(), stderr=log)
+        self.launch()
         self.wait_until(lambda: self.log.count("listening for ng") > starts, "iqalg to listen")
 
     def start_gateway(self, gateway):
@@ -138,12 +111,6 @@ class Alg:
         gateway.launch()
         gateway.wait_until(lambda: len(said.findall(self.log)) > before, "the registration")
         gateway.wait_until(gateway.control_socket.exists, "the control socket")
-
-    def wait_until(self, condition, what):
-        def alive_and_true():
-            assert self.process.poll() is None, f"iqalg ended:\n{self.log}"
-            return condition()
-        return wait_until(alive_and_true, what)
 
     def finish(self, *gateways):
         """How every test ends: the calls are deleted, nothing has leaked, and all exit well."""
@@ -156,20 +123,7 @@ class Alg:
             gateway.stop()
         self.stop()
 
-    def stop(self):
-        self.process.terminate()
-        status = self.process.wait(PATIENCE_S)
-        self.process = None
-        assert status == 0
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-        self.process = None
-
-    @property
-    def log(self):
-        return self._log_path.read_text(errors="replace")
+    stop = Daemon.terminate
 
 
 def wait_for_contexts(gateway, count):

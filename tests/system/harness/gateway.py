@@ -6,12 +6,12 @@ import http.client
 import json
 import os
 import signal
-import subprocess
 from collections import Counter
 from pathlib import Path
 
+from .daemon import Daemon
 from .namespace import run
-from .wait import PATIENCE_S, wait_until
+from .wait import PATIENCE_S
 
 REPOSITORY = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("IQGATE_BUILD", REPOSITORY / "build"))
@@ -35,61 +35,24 @@ SAMPLE = {
 }
 
 
-class Gateway:
+class Gateway(Daemon):
     def __init__(self, lab, folder):
-        self.namespace = lab.gateway
+        super().__init__(lab.gateway, folder, BUILD / "iqgate", SAMPLE)
         self.pin_dir = BPF_FILE_SYSTEM / "iqgate"
         self.control_socket = folder / "control"
-        self.config_path = folder / "iqgate.json"
-        self._log_path = folder / "iqgate.log"
-        self._log_path.touch()
-        self.program = BUILD / "iqgate"
-        self.process = None
         self.controller = None  # the one that it is registered with
-        self.config = json.loads(json.dumps(SAMPLE))
         self.configure(state_dir=str(folder / "state"), control_socket=str(self.control_socket))
 
-    def close(self):
-        if self.process:
-            self.kill()
-        print("Gateway log:", self.log, sep="\n")
-
     def configure(self, **overrides):
-        """Objects are merged one level deep. A key that is a realm's name changes that realm."""
-        realms = {realm["name"]: realm for realm in self.config["realms"]}
-        for key, value in copy.deepcopy(overrides).items():
-            if key in realms:
-                realms[key].update(value)
-            elif isinstance(value, dict):
-                self.config.setdefault(key, {}).update(value)
-            else:
-                self.config[key] = value
-        self.config_path.write_text(json.dumps(self.config, indent=2))
-
-    def command(self, *arguments, wrapper=()):
-        return self.namespace.command(*wrapper, self.program, "--config", self.config_path,
-                                      *arguments)
-
-    def run_to_end(self, *arguments, wrapper=()):
-        return subprocess.run(self.command(*arguments, wrapper=wrapper), capture_output=True,
-                              text=True, timeout=PATIENCE_S)
-
-    def launch(self):
-        """Starts the agent and waits for nothing."""
-        with self._log_path.open("a") as log:
-            command = self.command(wrapper=["setpriv", "--pdeathsig", "INT"])
-            self.process = subprocess.Popen(command, stderr=log)
+        """A key that is a realm's name changes that realm."""
+        for realm in self.config["realms"]:
+            realm.update(copy.deepcopy(overrides.pop(realm["name"], {})))
+        super().configure(**overrides)
 
     def start(self, controller):
         """Returns the registration, once the gateway has taken the reply to it."""
         self.launch()
         return self.wait_until_registered(controller)
-
-    def wait_until(self, condition, what):
-        def alive_and_true():
-            assert self.process.poll() is None, f"the agent ended:\n{self.log}"
-            return condition()
-        return wait_until(alive_and_true, what)
 
     def wait_until_registered(self, controller):
         """Takes the controller's oldest ServiceChange from its queue, and returns it."""
@@ -110,11 +73,6 @@ class Gateway:
         self.iqctl("shutdown")
         self.wait_for_exit()
 
-    def terminate(self):
-        """Leaves the calls running for the next agent."""
-        self.process.terminate()
-        self.wait_for_exit()
-
     def restart(self, how="kill"):
         """`how` is "kill" or "terminate". Returns the new agent's registration."""
         getattr(self, how)()
@@ -126,16 +84,6 @@ class Gateway:
         """The kernel frees the last agent's AF_XDP queues a little after it has gone."""
         self.wait_until(lambda: "AF_XDP" not in str(self.interfaces()), "the AF_XDP sockets")
 
-    def wait_for_exit(self):
-        status = self.process.wait(PATIENCE_S)
-        self.process = None
-        assert status == 0
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-        self.process = None
-
     @contextlib.contextmanager
     def frozen(self):
         self.process.send_signal(signal.SIGSTOP)
@@ -144,10 +92,6 @@ class Gateway:
             yield
         finally:
             self.process.send_signal(signal.SIGCONT)
-
-    @property
-    def log(self):
-        return self._log_path.read_text(errors="replace")
 
     def iqctl(self, *arguments):
         return run(BUILD / "iqctl", "--socket", self.control_socket, *arguments)
