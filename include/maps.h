@@ -15,7 +15,11 @@
 #include "drop_reason.h"
 #include "ip_address.h"
 
-/* Stored in the `format` map. Raise it with any change to this file. */
+/*
+ * Stored in the `format` map. Raise it with any change to this file or to drop_reason.h. The next
+ * version reads these maps by the names of their members, so a member whose meaning changes needs a
+ * new name, and an enumeration may grow only at its end.
+ */
 #define MAP_FORMAT_VERSION 6
 
 enum {

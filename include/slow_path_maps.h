@@ -1,4 +1,4 @@
-/* What the XDP program and the workers share besides maps.h. None of it outlives the agent. */
+/* What the XDP program and the workers share besides maps.h. Each agent has its own. */
 #pragma once
 
 #include "ip_address.h"

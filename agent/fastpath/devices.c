@@ -267,11 +267,14 @@ static bool find_fault(const struct devices *devices, struct failure *failure)
 	return false;
 }
 
-/* The sockets come first, so that the relay never lacks them. */
-static void serve_all(struct devices *devices)
+void devices_open_sockets(struct devices *devices)
 {
 	for (size_t i = 0; i < devices->count; i++)
 		provide_sockets(devices, &devices->each[i]);
+}
+
+static void serve_all(struct devices *devices)
+{
 	for (size_t i = 0; i < devices->count; i++)
 		attachment_serve(&devices->each[i].attachment, &devices->tools,
 				 &devices->each[i].fault);
@@ -293,6 +296,7 @@ bool devices_update(struct devices *devices, struct layout *layout, struct failu
 	if (!attach_all(devices, choose_mode(devices, &why)))
 		attach_all(devices, HOOK_GENERIC);
 	if (devices->serving) {
+		devices_open_sockets(devices);
 		serve_all(devices);
 		report_all(devices);
 	}

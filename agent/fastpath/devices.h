@@ -24,7 +24,8 @@ void devices_free(struct devices *devices, enum fastpath_exit how);
  */
 bool devices_update(struct devices *devices, struct layout *layout, struct failure *failure);
 
-/* Opens the sockets, and puts our relay in the place of the last agent's. */
+/* In this order, so that our relay has its sockets when it takes the place of the last agent's. */
+void devices_open_sockets(struct devices *devices);
 bool devices_serve(struct devices *devices, const struct layout *layout, struct failure *failure);
 
 /* Looks after what the kernel does not announce. True if devices_update is due. */

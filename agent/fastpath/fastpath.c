@@ -12,6 +12,7 @@
 #include "fastpath/flow_table.h"
 #include "fastpath/host_watch.h"
 #include "fastpath/leg_desk.h"
+#include "fastpath/migration.h"
 #include "fastpath/next_hops.h"
 #include "fastpath/reserved_ports.h"
 #include "fastpath/stream_list.h"
@@ -30,6 +31,7 @@ struct fastpath {
 	struct leg_desk *leg_desk;
 	struct devices *devices;
 	struct next_hops *next_hops;
+	struct migration *migration; /* until the take-over */
 	struct host_watch *watch;
 	struct ring_buffer *latched;
 	struct event *latched_readable;
@@ -184,6 +186,9 @@ static void inherit(struct fastpath *fastpath)
 	if (fastpath->program.adopted) {
 		log_info("adopting the maps in %s", fastpath->config->pin_dir);
 		adopt_next_hops(fastpath);
+	} else {
+		fastpath->migration =
+			migration_begin(fastpath->config, &fastpath->program, fastpath->next_hops);
 	}
 }
 
@@ -270,8 +275,13 @@ bool fastpath_take_over(struct fastpath *fastpath, bool (*holds)(void *user, uin
 {
 	clear_unheld_flows(fastpath, holds, user);
 	fastpath_silence(fastpath, fastpath->silence_wanted);
+	devices_open_sockets(fastpath->devices);
+	migration_before_switch(fastpath->migration);
 	if (!devices_serve(fastpath->devices, fastpath->layout, failure))
 		return false;
+	migration_after_switch(fastpath->migration);
+	migration_free(fastpath->migration);
+	fastpath->migration = NULL;
 	report_latches(fastpath);
 	stream_list_flush(&fastpath->streams);
 	fastpath->streams.batching = false;
@@ -294,6 +304,7 @@ void fastpath_close(struct fastpath *fastpath, enum fastpath_exit how)
 	ring_buffer__free(fastpath->latched);
 	host_watch_free(fastpath->watch);
 	devices_free(fastpath->devices, how);
+	migration_free(fastpath->migration);
 	leg_desk_free(fastpath->leg_desk);
 	slowpath_close(fastpath->slowpath);
 	next_hops_free(fastpath->next_hops);
