@@ -23,7 +23,7 @@ SKELETONS := $(patsubst $(BUILD)/%.bpf.o,$(BUILD)/skeleton/%.skel.h,$(BPF_OBJECT
 TOOLS := $(patsubst tools/%/main.c,$(BUILD)/%,$(wildcard tools/*/main.c))
 SUITES := $(patsubst tests/%/,$(BUILD)/tests/%,$(sort $(dir $(wildcard tests/*/test_*.c))))
 
-.PHONY: all suites clean demo test lint format
+.PHONY: all suites clean demo demo-sip test lint format
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
 
@@ -62,6 +62,11 @@ demo:
 	$(SUDO) tools/install-packages.sh build demo
 	$(MAKE) -j$(JOBS) all
 	$(SUDO) tools/demo/demo.sh $(BUILD)
+
+demo-sip:
+	$(SUDO) tools/install-packages.sh build demo demo-sip
+	$(MAKE) -j$(JOBS) all
+	$(SUDO) tools/demo/demo-sip.sh $(BUILD)
 
 test:
 	$(SUDO) tools/install-packages.sh build demo test

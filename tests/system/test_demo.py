@@ -27,9 +27,9 @@ def group_is_alive(group):
 
 
 @contextlib.contextmanager
-def running_demo():
+def running_demo(script="demo.sh"):
     before = traces()
-    with subprocess.Popen([REPOSITORY / "tools/demo/demo.sh", BUILD], stdout=subprocess.PIPE,
+    with subprocess.Popen([REPOSITORY / "tools/demo" / script, BUILD], stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT, text=True, start_new_session=True) as demo:
         try:
             yield demo
@@ -57,6 +57,16 @@ def test_the_demo_relays_speech_and_filters_the_stranger():
                   rf"core +\S+ +{SPEECH_PACKETS} +{SPEECH_PACKETS}",
                   rf"stranger +\S+ +{STRANGER_PACKETS} +0",
                   rf"source_filtered +{STRANGER_PACKETS}"):
+        assert re.search(shown, output), output
+
+
+def test_the_sip_demo_relays_speech_between_ipv6_and_ipv4():
+    with running_demo("demo-sip.sh") as demo:
+        output = output_of(demo)
+    assert demo.returncode == 0, output
+    for shown in ("c=IN IP6 2001:db8:a::7 +c=IN IP4 203.0.113.1",
+                  rf"ue +\S+ +{SPEECH_PACKETS} +{SPEECH_PACKETS}",
+                  rf"core +\S+ +{SPEECH_PACKETS} +{SPEECH_PACKETS}"):
         assert re.search(shown, output), output
 
 

@@ -1,72 +1,19 @@
 #!/bin/bash
 # Sets up a call over H.248 in a throw-away lab, and plays recorded speech through it both ways.
 # Usage: demo.sh BUILD
-#
-# The script moves into network and mount namespaces of its own and is itself the gateway's host.
-# Links, pinned maps and files therefore vanish with its last process, however it ends.
 set -euo pipefail
+here=$(dirname "$(realpath "$0")")
+# shellcheck source=tools/demo/lab.sh
+source "$here/lab.sh"
 
-readonly SPEECH=/usr/share/sip-tester/g711a.pcap
 readonly UE=198.51.100.7:40000 STRANGER=198.51.100.66:40000 CORE=203.0.113.7:50000
-readonly LOG=/run/iqgate.log
-
-bold='' plain=''
-[[ ! -t 1 ]] || bold=$'\e[1m' plain=$'\e[0m'
-agent=''
 declare -A call
-
-fail() {
-	echo "demo: $*" >&2
-	exit 1
-}
-
-heading() {
-	[[ ! -t 1 ]] || sleep 1 # time to read
-	printf '\n%s== %s%s\n\n' "$bold" "$1" "$plain"
-}
-
-# Runs a command after printing it. iqmgc's messages, on its standard error, are part of the show.
-show() {
-	echo "$bold\$ $*$plain" >&3
-	"$@" 2>&3
-}
-
-clean_up() {
-	local status=$?
-	trap '' INT TERM
-	if [[ $agent ]]; then
-		kill -INT "$agent" 2>/dev/null || true
-		wait "$agent" || true
-	fi
-	if ((status > 0 && status < 128)) && [[ -s $LOG ]]; then
-		echo "The gateway's log:"
-		cat "$LOG"
-	fi >&2
-	echo "The lab is gone."
-}
-
-# add_network NAMESPACE GATEWAY_INTERFACE GATEWAY_ADDRESS PARTY...
-add_network() {
-	local namespace=$1 interface=$2 party
-	ip netns add "$namespace"
-	ip link add "$interface" type veth peer name eth0 netns "$namespace"
-	ip address add "$3/24" dev "$interface"
-	for party in "${@:4}"; do
-		ip -netns "$namespace" address add "${party%:*}/24" dev eth0
-	done
-	ip -netns "$namespace" link set eth0 up
-	ip link set "$interface" up
-	# A veth takes what native XDP redirects to it only if GRO was turned on while it was up.
-	nsenter --net="/run/netns/$namespace" ethtool --offload eth0 gro on >/dev/null
-}
 
 build_lab() {
 	heading "The lab: three network namespaces, joined to nothing else"
-	mount -t tmpfs tmpfs /run
-	mount -t bpf bpf /sys/fs/bpf
-	ip link set lo up
-	add_network ue access0 198.51.100.1 "$UE" "$STRANGER"
-	add_network core core0 203.0.113.1 "$CORE"
+	add_network ue access0 "${UE%:*}/24" "${STRANGER%:*}/24"
+	add_network core core0 "${CORE%:*}/24"
+	add_gateway_addresses
 	cat <<-PICTURE
 		                                  iqmgc
 		                                    | H.248
@@ -80,8 +27,7 @@ build_lab() {
 set_up_call() {
 	local result field
 	heading "The gateway registers, and the controller sets up a call"
-	setpriv --pdeathsig INT iqgate --config "$here/iqgate.json" 2>"$LOG" &
-	agent=$!
+	start iqgate iqgate --config "$here/iqgate.json"
 	result=$(show iqmgc --timeout 15 call "access=$UE,rtcp,filter,police=12000" \
 		"core=$CORE,rtcp,dscp=46") || fail "the call was not set up"
 	for field in $result; do
@@ -98,10 +44,6 @@ play_speech() {
 }
 
 run_demo() {
-	exec 3>&1
-	trap clean_up EXIT
-	trap 'exit 130' INT
-	trap 'exit 143' TERM
 	build_lab
 	set_up_call
 
@@ -122,14 +64,5 @@ run_demo() {
 	heading "Every packet of the call arrived unchanged, and none of the stranger's"
 }
 
-here=$(dirname "$(realpath "$0")")
-(($# == 1)) || fail "usage: $0 BUILD"
-[[ -x $1/iqgate && -x $1/iqmgc && -x $1/iqctl ]] || fail "$1 lacks the programs; run 'make demo'"
-[[ -r $SPEECH ]] || fail "$SPEECH is missing; install sip-tester"
-((EUID == 0)) || fail "namespaces and XDP need root; run 'make demo', which uses sudo"
-PATH=$(realpath "$1"):$PATH:/usr/sbin
-
-if [[ ${IQGATE_DEMO_PID:-} != "$$" ]]; then
-	IQGATE_DEMO_PID=$$ exec unshare --net --mount "$0" "$@"
-fi
+enter_lab demo "$@"
 run_demo

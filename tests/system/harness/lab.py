@@ -82,6 +82,17 @@ class Lab:
         far.wait_for_link("eth0")
         return segment
 
+    def add_link(self, near, segment, host):
+        """Puts another namespace on the segment as that IPv4 host, by a veth of its own."""
+        address, interface = segment.address(4, host), segment.interface
+        near.ip(f"link add {interface} index {next(self._indexes)} type veth"
+                f" peer eth1 index {next(self._indexes)} netns {segment.far.path}",
+                f"address add {address}/24 dev {interface}", f"link set {interface} up")
+        segment.far.ip("link set eth1 up",
+                       f"route add {address} dev eth1 src {segment.address(4, PHONE)}")
+        segment.far.run("ethtool", "--offload", "eth1", *self._far_features)
+        near.wait_for_link(interface)
+
     def add_router(self, segment):
         """Turns the segment's far end into a router, and returns the segment behind it."""
         behind = self.add_segment(segment.far, "eth1", "192.0.2.0/24", "2001:db8:b::/64")
@@ -90,4 +101,13 @@ class Lab:
             segment.far.set_sysctl(f"{version}/conf/all/forwarding", 1)
         self.gateway.ip(*(f"route add {network} via {segment.address(family, NEIGHBOUR)}"
                           for family, network in behind.networks.items()))
+        return behind
+
+    def add_nat(self, segment):
+        """The same with a router that hides IPv4 hosts behind its address, and changes ports."""
+        behind = self.add_segment(segment.far, "eth1", "192.0.2.0/24", "2001:db8:b::/64")
+        behind.route_back()
+        segment.far.set_sysctl("ipv4/conf/all/forwarding", 1)
+        segment.far.run("iptables", "-t", "nat", "-A", "POSTROUTING", "-o", "eth0", "-p", "udp",
+                        "-j", "SNAT", "--to-source", f"{segment.address(4, NEIGHBOUR)}:30000-30999")
         return behind

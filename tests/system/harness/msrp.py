@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from .peer_program import PeerProgram
+from .peer_program import PeerProgram, kamailio_command
 from .udp import Endpoint
 from .wait import wait_until
 
@@ -106,7 +106,5 @@ class Kamailio(PeerProgram):
         self.uri = f"{'msrps' if certificate else 'msrp'}://{self.endpoint}/relay;tcp"
         tls = TLS.format(endpoint=self.endpoint, certificate=certificate) if certificate else ""
         (folder / "kamailio.cfg").write_text(CONFIGURATION.format(tcp=tcp, tls=tls, uri=self.uri))
-        # In a PID namespace its children end with it.
-        super().__init__(namespace, "unshare", "--pid", "--kill-child", "kamailio", "-DD", "-E",
-                         "-m", 32, "-f", folder / "kamailio.cfg", "-Y", folder)
+        super().__init__(namespace, *kamailio_command(folder / "kamailio.cfg", folder))
         wait_until(lambda: str(self.endpoint) in namespace.run("ss", "-ltn"), "Kamailio to listen")

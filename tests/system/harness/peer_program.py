@@ -4,6 +4,12 @@ import os
 import subprocess
 
 
+def kamailio_command(configuration, folder):
+    """In a PID namespace its children end with it."""
+    return ["unshare", "--pid", "--kill-child", "kamailio", "-DD", "-E", "-m", 32,
+            "-f", configuration, "-Y", folder]
+
+
 class PeerProgram:
     def __init__(self, namespace, *words):
         command = namespace.command("setpriv", "--pdeathsig", "KILL", *words)
