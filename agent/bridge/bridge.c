@@ -14,6 +14,8 @@ static enum ecn_mark account(struct bridge *bridge, const struct rtp *rtp)
 	exit->last_feeder = bridge;
 	bridge->owes_ce = false;
 	session_count_sent(&exit->session, rtp);
+	if (exit->memory)
+		session_remember(&exit->session, exit->memory);
 	if (exit->settings.session.marks_ect && !exit->ecn.sending_failed) {
 		exit->ect_packets_sent++;
 		return ECN_ECT_0;
@@ -47,6 +49,12 @@ struct bridge *bridge_new(const struct codec_library *library, const struct brid
 	ecn_endpoint_start(&bridge->ecn);
 	session_start(&bridge->session);
 	return bridge;
+}
+
+void bridge_use_memory(struct bridge *bridge, struct bridge_memory *memory)
+{
+	bridge->memory = memory;
+	session_resume(&bridge->session, memory);
 }
 
 static void stop_converting(struct bridge *bridge)

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "bridge/memory.h"
 #include "bridge/rtp.h"
 #include "bridge/settings.h"
 
@@ -42,6 +43,9 @@ struct bridge;
 
 struct bridge *bridge_new(const struct codec_library *library, const struct bridge_user *user);
 void bridge_free(struct bridge *bridge);
+
+/* Before any media: the bridge goes on from what `memory` holds, and keeps it up to date. */
+void bridge_use_memory(struct bridge *bridge, struct bridge_memory *memory);
 
 /* Says BYE. Not for a stream that is about to go on in XDP. */
 void bridge_leave(struct bridge *bridge, uint64_t now_ns);

@@ -31,6 +31,7 @@ struct bridge {
 	struct ecn_endpoint ecn;
 	uint32_t ect_packets_sent;
 	struct session session;
+	struct bridge_memory *memory; /* or NULL */
 
 	struct bridge_settings settings;
 	struct repacker repacker;

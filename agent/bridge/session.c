@@ -26,6 +26,21 @@ void session_start(struct session *session)
 				 arc4random(), arc4random());
 }
 
+void session_resume(struct session *session, struct bridge_memory *memory)
+{
+	if (!memory->cname[0]) {
+		memory->spare_ssrc = session->spare_ssrc;
+		memcpy(memory->cname, session->own_cname.text, sizeof(memory->cname));
+		return;
+	}
+	session->spare_ssrc = memory->spare_ssrc;
+	memcpy(session->own_cname.text, memory->cname, sizeof(memory->cname));
+	session->numbering = memory->numbering;
+	session->counted_ssrc = memory->numbering.ssrc;
+	session->packets_sent = memory->packets_sent;
+	session->octets_sent = memory->octets_sent;
+}
+
 static uint64_t about(uint32_t interval_ms)
 {
 	return (interval_ms / 2 + arc4random_uniform(interval_ms)) * NS_PER_MS;

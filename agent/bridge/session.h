@@ -1,7 +1,7 @@
 /* The RTP session between the gateway and one far end: what went each way, and when to report. */
 #pragma once
 
-#include "bridge/numbering.h"
+#include "bridge/memory.h"
 #include "bridge/reception.h"
 #include "bridge/rtcp.h"
 #include "bridge/settings.h"
@@ -26,6 +26,16 @@ struct session {
 };
 
 void session_start(struct session *session);
+
+/* After session_start(). An empty memory takes the session's names instead. */
+void session_resume(struct session *session, struct bridge_memory *memory);
+
+static inline void session_remember(const struct session *session, struct bridge_memory *memory)
+{
+	memory->numbering = session->numbering;
+	memory->packets_sent = session->packets_sent;
+	memory->octets_sent = session->octets_sent;
+}
 
 /* Starts or stops the regular reports. */
 void session_report_regularly(struct session *session, bool reports, uint64_t now_ns);

@@ -64,6 +64,7 @@ bool leg_plan_make(const struct config *config, const struct context *context,
 
 	memset(plan, 0, sizeof(*plan));
 	plan->context_id = context->id;
+	plan->serial = stream->leg_serial;
 	plan->flow = stream->ports.port ? port_pair_flow(config, stream->ports) : 0;
 	plan->address = stream->ports.address;
 	plan->port = stream->ports.port;

@@ -145,6 +145,17 @@ void ice_configure(struct ice_agent *agent, const struct ice_settings *settings,
 	ice_advance(agent, now_ms, output);
 }
 
+void ice_resume(struct ice_agent *agent, const struct ice_settings *settings,
+		const struct ice_memory *memory, uint64_t now_ms, const struct ice_output *output)
+{
+	const struct ice_turn turn = { agent, now_ms, output };
+	const struct changes changed = compare(&agent->settings, settings);
+
+	memcpy(&agent->settings, settings, sizeof(*settings));
+	apply(&turn, changed);
+	ice_recall(&turn, memory);
+}
+
 static enum ice_result dispatch(const struct ice_turn *turn, const struct ice_arrival *arrival)
 {
 	enum ice_result result;

@@ -10,6 +10,7 @@
  */
 #pragma once
 
+#include "ice/memory.h"
 #include "ice/settings.h"
 
 /* What became of a received message. All but the first are reasons to count a drop. */
@@ -69,6 +70,11 @@ void ice_destroy(struct ice_agent *agent);
 /* Repeating the same settings changes nothing. */
 void ice_configure(struct ice_agent *agent, const struct ice_settings *settings, uint64_t now_ms,
 		   const struct ice_output *output);
+
+/* In place of the first ice_configure: goes on from what ice_remember wrote, and reports nothing. */
+void ice_resume(struct ice_agent *agent, const struct ice_settings *settings,
+		const struct ice_memory *memory, uint64_t now_ms, const struct ice_output *output);
+void ice_remember(const struct ice_agent *agent, struct ice_memory *memory);
 
 /* Takes a datagram whose first byte is 0 to 3 (RFC 7983), from any source. */
 enum ice_result ice_receive(struct ice_agent *agent, enum ice_component component,

@@ -7,6 +7,7 @@
  *	checks.c	sends ours, and nominates
  *	selection.c	decides where media goes, and when the checks have concluded
  *	consent.c	keeps the selected pairs alive
+ *	memory.c	carries them over to another process
  */
 #pragma once
 
@@ -158,6 +159,9 @@ bool ice_is_nominated(const struct ice_agent *agent, enum ice_component componen
 bool ice_pair_is_selected(const struct ice_agent *agent, const struct ice_pair *pair);
 void ice_select(const struct ice_turn *turn, const struct ice_pair *pair, bool nominated);
 void ice_review_selections(const struct ice_turn *turn);
+
+/* memory.c */
+void ice_recall(const struct ice_turn *turn, const struct ice_memory *memory);
 
 /* consent.c */
 void ice_start_consent(const struct ice_turn *turn, struct ice_selection *selection);

@@ -173,6 +173,43 @@ void certificate_close(struct certificate *certificate)
 	free(certificate);
 }
 
+bool certificate_export(const struct certificate *certificate, struct buffer *out)
+{
+	if (certificate->config.certificate[0])
+		return false;
+
+	uint8_t *x509 = NULL, *key = NULL;
+	const int x509_length = i2d_X509(SSL_CTX_get0_certificate(certificate->context), &x509);
+	const int key_length = i2d_PrivateKey(SSL_CTX_get0_privatekey(certificate->context), &key);
+	const bool encoded = x509_length > 0 && key_length > 0;
+
+	if (encoded) {
+		buffer_add(out, (struct span){ (const char *)x509, x509_length });
+		buffer_add(out, (struct span){ (const char *)key, key_length });
+	}
+	OPENSSL_free(x509);
+	OPENSSL_clear_free(key, MAX(key_length, 0));
+	return encoded && !out->overflowed;
+}
+
+bool certificate_import(struct certificate *certificate, struct span exported)
+{
+	if (certificate->config.certificate[0])
+		return false;
+
+	const uint8_t *next = (const uint8_t *)exported.data, *end = next + exported.length;
+	X509 *x509 = d2i_X509(NULL, &next, end - next);
+	EVP_PKEY *key = x509 ? d2i_AutoPrivateKey(NULL, &next, end - next) : NULL;
+	const bool taken = key &&
+			   SSL_CTX_use_cert_and_key(certificate->context, x509, key, NULL, 1) &&
+			   SSL_CTX_use_cert_and_key(certificate->tls_context, x509, key, NULL, 1);
+
+	X509_free(x509);
+	EVP_PKEY_free(key);
+	ERR_clear_error();
+	return taken;
+}
+
 bool certificate_print_fingerprint(const struct certificate *certificate,
 				   enum fingerprint_hash hash, struct buffer *out)
 {

@@ -23,7 +23,7 @@ struct secure_job {
 };
 
 struct channel *channel_new(const struct certificate *certificate, const struct secure_user *user,
-			    enum secure_component component)
+			    struct secure_memory *memory, enum secure_component component)
 {
 	struct channel *channel = calloc(1, sizeof(*channel));
 
@@ -31,6 +31,7 @@ struct channel *channel_new(const struct certificate *certificate, const struct 
 		return NULL;
 	channel->certificate = certificate;
 	channel->user = user;
+	channel->memory = memory;
 	channel->component = component;
 	channel->settings.released = true;
 	channel->retransmit_ms = channel->give_up_ms = channel->mismatch_ms = SECURE_NO_DEADLINE;
@@ -75,6 +76,7 @@ static void drop_old_keys(struct channel *channel)
 
 void channel_close_current(struct channel *channel)
 {
+	channel_forget(channel);
 	channel_close(channel, &channel->current);
 	srtp_context_clear(&channel->sending);
 	srtp_context_clear(&channel->receiving);
@@ -157,8 +159,8 @@ static bool take_keys(struct channel *channel, const struct dtls *dtls, uint64_t
 	}
 	srtp_context_clear(&channel->receiving);
 	srtp_context_clear(&channel->sending);
-	srtp_context_set_keys(&channel->receiving, &receiving);
-	srtp_context_set_keys(&channel->sending, &sending);
+	channel_forget(channel);
+	channel_set_keys(channel, &sending, &receiving);
 	explicit_bzero(&sending, sizeof(sending));
 	explicit_bzero(&receiving, sizeof(receiving));
 	return true;
@@ -187,6 +189,7 @@ static void promote(struct channel *channel, struct dtls **place, uint64_t now_m
 	dtls_free(channel->current);
 	channel->current = dtls;
 	*place = NULL;
+	channel_remember(channel);
 	channel_report(channel, SECURE_ESTABLISHED, "the peer's fingerprint matches");
 }
 
@@ -366,6 +369,7 @@ void channel_update(struct channel *channel, const struct channel_settings *sett
 	if (settings->is_client && channel->is_awaited && reachable && !channel->next &&
 	    !channel->unverified[0] && !channel_begin_handshake(channel, now_ms))
 		give_up(channel, "the gateway is out of memory");
+	channel_remember(channel);
 	channel_start_job(channel, now_ms);
 }
 

@@ -14,10 +14,16 @@ struct channel_settings {
 	bool is_client, uses_srtp, released, sources_are_checked;
 };
 
-/* `user` must outlive it. It does nothing until the first update. */
+/* `user` and `memory`, which may be NULL, must outlive it. It does nothing until updated. */
 struct channel *channel_new(const struct certificate *certificate, const struct secure_user *user,
-			    enum secure_component component);
+			    struct secure_memory *memory, enum secure_component component);
 void channel_free(struct channel *channel);
+
+/* Before the first update: takes up the keys in its memory, if they fit these settings. */
+void channel_resume(struct channel *channel, const struct channel_settings *settings);
+
+/* Before channel_free(): the peer is not to be told, and the memory is to stay. */
+void channel_abandon(struct channel *channel);
 
 void channel_update(struct channel *channel, const struct channel_settings *settings,
 		    bool reachable, uint64_t now_ms);

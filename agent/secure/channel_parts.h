@@ -16,6 +16,7 @@ struct channel {
 
 	const struct certificate *certificate;
 	const struct secure_user *user;
+	struct secure_memory *memory; /* or NULL */
 	enum secure_component component;
 
 	struct dtls *current, *unverified[MAX_UNVERIFIED], *next;
@@ -36,6 +37,11 @@ void channel_send_output(const struct channel *channel, struct dtls *dtls);
 /* Sends close_notify, frees the association and empties its place. */
 void channel_close(const struct channel *channel, struct dtls **place);
 void channel_close_current(struct channel *channel);
+
+void channel_set_keys(struct channel *channel, const struct master_keys *sending,
+		      const struct master_keys *receiving);
+void channel_remember(const struct channel *channel);
+void channel_forget(const struct channel *channel);
 
 /* Makes a new `next`, in place of any other. */
 bool channel_begin_handshake(struct channel *channel, uint64_t now_ms);

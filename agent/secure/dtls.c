@@ -244,6 +244,8 @@ void dtls_retransmit(struct dtls *dtls)
 
 bool dtls_peer_matches(const struct dtls *dtls, const struct fingerprints *fingerprints)
 {
+	if (dtls_is_inherited(dtls))
+		return !memcmp(&dtls->required, fingerprints, sizeof(*fingerprints));
 	return fingerprints_match(fingerprints, SSL_get0_peer_certificate(dtls->ssl));
 }
 
@@ -311,6 +313,8 @@ bool dtls_read_more(struct dtls *dtls, struct secure_packet *packet)
 
 bool dtls_read(struct dtls *dtls, struct secure_packet *packet)
 {
+	if (dtls_is_inherited(dtls))
+		return false;
 	dtls->input = packet->data;
 	dtls->input_length = packet->length;
 	return SSL_alloc_buffers(dtls->ssl) && dtls_read_more(dtls, packet);
@@ -333,7 +337,7 @@ enum secure_result dtls_write(struct dtls *dtls, struct secure_packet *packet)
 
 void dtls_close(struct dtls *dtls)
 {
-	if ((dtls->state == DTLS_COMPLETE || dtls->state == DTLS_CLOSED) &&
+	if ((dtls->state == DTLS_COMPLETE || dtls->state == DTLS_CLOSED) && !dtls_is_inherited(dtls) &&
 	    SSL_alloc_buffers(dtls->ssl))
 		SSL_shutdown(dtls->ssl);
 	ERR_clear_error();

@@ -33,13 +33,19 @@ struct dtls {
 	struct transport_address peer; /* the source of the datagram that completed the handshake */
 	uint64_t highest_record;       /* epoch and sequence number, of application data */
 
-	struct ssl_st *ssl; /* made by the first dtls_handshake() */
+	struct ssl_st *ssl; /* made by the first dtls_handshake(); see dtls_is_inherited() */
 	const uint8_t *input;
 	size_t input_length;
 	struct secure_packet *record; /* while dtls_write() runs */
 };
 
 extern const char dtls_wrong_fingerprint[], dtls_timed_out[];
+
+/* Another process made it, with a peer that matched `required`. It reads and writes no records. */
+static inline bool dtls_is_inherited(const struct dtls *dtls)
+{
+	return dtls->state == DTLS_COMPLETE && !dtls->ssl;
+}
 
 /* What all associations share; the certificate holds them. */
 struct x509_store_ctx_st;

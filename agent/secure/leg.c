@@ -8,11 +8,13 @@
 struct secure_leg {
 	enum secure_kind kind;
 	bool reachable[SECURE_COMPONENTS];
+	struct aliases *aliases;		     /* or NULL */
 	struct channel *channels[SECURE_COMPONENTS]; /* DTLS */
 	struct srtp_context receiving, sending;	     /* SDES, on both ports */
 	struct channel_settings channel_settings;
 	const struct certificate *certificate;
 	struct secure_user user;
+	struct secure_memory *memory; /* or NULL */
 };
 
 struct secure_leg *secure_leg_new(const struct certificate *certificate,
@@ -35,7 +37,27 @@ void secure_leg_free(struct secure_leg *leg)
 		channel_free(leg->channels[i]);
 	srtp_context_clear(&leg->receiving);
 	srtp_context_clear(&leg->sending);
+	free(leg->aliases);
 	free(leg);
+}
+
+void secure_leg_abandon(struct secure_leg *leg)
+{
+	for (size_t i = 0; i < SECURE_COMPONENTS; i++)
+		channel_abandon(leg->channels[i]);
+}
+
+bool secure_leg_use_memory(struct secure_leg *leg, struct secure_memory *memory)
+{
+	leg->memory = memory;
+	leg->sending.ledger = &memory->sending;
+	leg->receiving.ledger = &memory->receiving;
+	if (!memory->uses_aliases)
+		return true;
+	leg->aliases = calloc(1, sizeof(*leg->aliases));
+	if (leg->aliases)
+		memcpy(leg->aliases->secret, memory->alias_secret, sizeof(memory->alias_secret));
+	return leg->aliases;
 }
 
 static bool needs_channel(const struct secure_settings *settings, enum secure_component component)
@@ -57,8 +79,11 @@ static void update_channel(struct secure_leg *leg, const struct secure_settings 
 	}
 	if (!is_needed)
 		return;
-	if (!*channel)
-		*channel = channel_new(leg->certificate, &leg->user, component);
+	if (!*channel) {
+		*channel = channel_new(leg->certificate, &leg->user, leg->memory, component);
+		if (*channel && leg->memory)
+			channel_resume(*channel, &leg->channel_settings);
+	}
 	if (*channel)
 		channel_update(*channel, &leg->channel_settings, leg->reachable[component], now_ms);
 	else
@@ -94,7 +119,7 @@ void secure_leg_set_reachable(struct secure_leg *leg, enum secure_component comp
 		channel_update(leg->channels[component], &leg->channel_settings, reachable, now_ms);
 }
 
-enum secure_result secure_leg_unprotect(struct secure_leg *leg, struct secure_packet *packet,
+static enum secure_result unprotect(struct secure_leg *leg, struct secure_packet *packet,
 					const struct transport_address *source, uint64_t now_ms)
 {
 	struct channel *channel = leg->channels[packet->component];
@@ -104,6 +129,22 @@ enum secure_result secure_leg_unprotect(struct secure_leg *leg, struct secure_pa
 	if (channel)
 		return channel_unprotect(channel, packet, source, now_ms);
 	return leg->kind == SECURE_NONE ? SECURE_OK : SECURE_NO_KEY;
+}
+
+/* An alias is only for SRTP: whatever else the leg carries has no SSRC, or no index. */
+static bool uses_aliases(const struct secure_leg *leg)
+{
+	return leg->aliases && (leg->kind == SECURE_SDES || leg->kind == SECURE_DTLS_SRTP);
+}
+
+enum secure_result secure_leg_unprotect(struct secure_leg *leg, struct secure_packet *packet,
+					const struct transport_address *source, uint64_t now_ms)
+{
+	const enum secure_result result = unprotect(leg, packet, source, now_ms);
+
+	if (UNLIKELY(uses_aliases(leg)) && result == SECURE_OK && packet->is_rtcp)
+		aliases_undo(leg->aliases, packet);
+	return result;
 }
 
 bool secure_leg_read_more(struct secure_leg *leg, struct secure_packet *packet,
@@ -118,6 +159,8 @@ enum secure_result secure_leg_protect(struct secure_leg *leg, struct secure_pack
 {
 	struct channel *channel = leg->channels[packet->component];
 
+	if (UNLIKELY(uses_aliases(leg)))
+		aliases_apply(leg->aliases, packet);
 	if (leg->kind == SECURE_SDES)
 		return srtp_context_protect(&leg->sending, packet);
 	if (channel)

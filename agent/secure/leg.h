@@ -13,6 +13,7 @@
 #pragma once
 
 #include "secure/certificate.h"
+#include "secure/memory.h"
 #include "secure/packet.h"
 #include "secure/settings.h"
 
@@ -55,6 +56,15 @@ struct secure_leg *secure_leg_new(const struct certificate *certificate,
 
 /* Sends close_notify where an association is up, and wipes the keys. Jobs may still be out. */
 void secure_leg_free(struct secure_leg *leg);
+
+/* Before secure_leg_free(), when another process is to go on: nothing is sent, nor forgotten. */
+void secure_leg_abandon(struct secure_leg *leg);
+
+/*
+ * Before the first update: the leg goes on from what `memory` holds, and keeps it up to date. False
+ * if out of memory.
+ */
+bool secure_leg_use_memory(struct secure_leg *leg, struct secure_memory *memory);
 
 /* The same settings again change nothing, and an unchanged key keeps its state. */
 void secure_leg_update(struct secure_leg *leg, const struct secure_settings *settings,

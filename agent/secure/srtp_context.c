@@ -87,10 +87,14 @@ static void take_up_key(struct srtp_context *context, size_t index, uint8_t fami
 	else
 		key->record = add_record(context, &record);
 	key->family = record.family;
+	memcpy(&key->name, record.digest, sizeof(key->name));
+	key->name |= 1;
 	for (int is_rtcp = 0; is_rtcp < 2 && key->record >= 0; is_rtcp++) {
 		const uint64_t lifetime = lifetime_packets(&context->keys.keys[index], is_rtcp);
+		const uint64_t noted = ledger_packets(context->ledger, key->name, is_rtcp);
+		const uint64_t spent = MAX(record.packets[is_rtcp], noted);
 
-		key->packets_left[is_rtcp] = lifetime - MIN(lifetime, record.packets[is_rtcp]);
+		key->packets_left[is_rtcp] = lifetime - MIN(lifetime, spent);
 	}
 }
 
@@ -116,6 +120,9 @@ void srtp_context_set_keys(struct srtp_context *context, const struct master_key
 
 	for (size_t i = 0; i < keys->count; i++)
 		take_up_key(context, i, family);
+	/* A key that is new to this process may not be new to the ledger. */
+	for (size_t i = 0; i < context->source_count; i++)
+		source_recall(context, &context->sources[i]);
 }
 
 void srtp_context_clear(struct srtp_context *context)
@@ -176,4 +183,51 @@ void source_remove(struct srtp_context *context, struct source *source)
 
 	source_drop_stream(context, source);
 	memmove(source, source + 1, (last - source) * sizeof(*source));
+}
+
+static bool raise_window(struct index_window *window, uint64_t end)
+{
+	if (!end || (window->used && end <= window->highest + 1))
+		return false;
+	*window = index_window_used_up_to(end - 1);
+	return true;
+}
+
+void source_recall(struct srtp_context *context, struct source *source)
+{
+	for (size_t i = 0; i < context->key_count; i++) {
+		const struct key_in_use *key = &context->in_use[i];
+		const struct ledger_entry *entry =
+			ledger_find(context->ledger, key->name, source->ssrc);
+
+		if (!entry || key->family != source->family)
+			continue;
+		raise_window(&source->rtcp, entry->rtcp_end);
+		if (!raise_window(&source->rtp, entry->rtp_end))
+			continue;
+		source->has_sent_rtp = true;
+		source->sequence_shift = entry->sequence_shift;
+		source_drop_stream(context, source);
+	}
+}
+
+void source_note(const struct srtp_context *context, const struct transform *transform,
+		 bool is_rtcp)
+{
+	const struct source *source = transform->source;
+	const uint64_t name = context->in_use[transform->key].name;
+
+	if (!context->ledger)
+		return;
+
+	struct ledger_entry *entry = ledger_find(context->ledger, name, source->ssrc)
+					     ?: ledger_add(context->ledger, name, source->ssrc);
+
+	if (is_rtcp) {
+		entry->rtcp_end = source->rtcp.highest + 1;
+		return;
+	}
+	entry->rtp_end = source->rtp.highest + 1;
+	entry->sequence_shift = source->sequence_shift;
+	entry->rtp_packets++;
 }

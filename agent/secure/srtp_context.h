@@ -9,6 +9,7 @@
 
 #include "secure/index_window.h"
 #include "secure/keys.h"
+#include "secure/ledger.h"
 #include "secure/packet.h"
 
 enum {
@@ -30,6 +31,7 @@ struct key_record {
 struct key_in_use {
 	struct srtp_ctx_t_ *session; /* made for the first packet */
 	uint64_t packets_left[2];    /* SRTP and SRTCP */
+	uint64_t name;		     /* in the ledger */
 	uint8_t family;
 	int16_t record; /* -1 if there was no room for one; then no packets are left */
 };
@@ -55,6 +57,7 @@ struct source {
 
 struct srtp_context {
 	struct source *sources; /* the most recently used first */
+	struct ledger *ledger;	/* or NULL; the owner sets it before the keys */
 	uint16_t source_count;
 	uint8_t key_count, mki_length;
 	uint8_t tag_length[2]; /* SRTP and SRTCP */

@@ -55,6 +55,7 @@ static inline void prefetch_session(const struct srtp_context *context, uint8_t 
 	const uintptr_t session = (uintptr_t)context->in_use[key].session;
 
 	__builtin_prefetch(context->sources);
+	__builtin_prefetch(context->ledger, 1);
 	for (size_t at = 0; at < SESSION_BYTES; at += CACHE_LINE_BYTES)
 		__builtin_prefetch((const void *)(session + at));
 }
@@ -68,6 +69,13 @@ struct source *source_touch(struct srtp_context *context, struct source *source)
 struct source *source_add(struct srtp_context *context, const struct source *source);
 void source_remove(struct srtp_context *context, struct source *source);
 void source_drop_stream(struct srtp_context *context, struct source *source);
+
+/* Brings a source up to where the ledger has it, under the keys of its family that are in use. */
+void source_recall(struct srtp_context *context, struct source *source);
+
+/* After each packet that has passed, and before it leaves. */
+void source_note(const struct srtp_context *context, const struct transform *transform,
+		 bool is_rtcp);
 
 /* On success the source has its stream under that key; on failure it is as it was. */
 enum secure_result transform_packet(struct srtp_context *context, const struct transform *transform,

@@ -140,12 +140,17 @@ static enum secure_result unprotect_with(struct srtp_context *context, uint8_t k
 				   .family = context->in_use[key].family };
 	struct source *known = source_find(context, newcomer.ssrc, newcomer.family);
 	struct transform transform = { .source = known ?: &newcomer, .key = key };
+
+	if (!known)
+		source_recall(context, &newcomer);
+
 	const enum secure_result result = packet->is_rtcp
 						  ? unprotect_rtcp(context, &transform, packet)
 						  : unprotect_rtp(context, &transform, packet);
 
 	if (result != SECURE_OK)
 		return result;
+	source_note(context, &transform, packet->is_rtcp);
 	context->in_use[key].packets_left[packet->is_rtcp]--;
 	if (!known)
 		return admit(context, &newcomer);

@@ -58,7 +58,10 @@ static enum secure_result find_source(struct srtp_context *context, uint32_t ssr
 						      .family = family,
 						      .rtp = context->forgotten_rtp,
 						      .rtcp = context->forgotten_rtcp });
-	return transform->source ? SECURE_OK : SECURE_NO_ROOM;
+	if (!transform->source)
+		return SECURE_NO_ROOM;
+	source_recall(context, transform->source);
+	return SECURE_OK;
 }
 
 /* As in RFC 3550 A.1, numbers that do not fit are believed once enough of them come in a row. */
@@ -209,6 +212,7 @@ enum secure_result srtp_context_protect(struct srtp_context *context, struct sec
 					 : protect_rtp(context, &transform, packet);
 	if (result != SECURE_OK)
 		return result;
+	source_note(context, &transform, packet->is_rtcp);
 	context->in_use[transform.key].packets_left[packet->is_rtcp]--;
 	if (context->mki_length)
 		insert_mki(context, transform.key, packet);

@@ -162,8 +162,10 @@ static void report_ice(void *leg, const struct ice_event *event)
 
 #define ICE_OUTPUT(leg) (&(const struct ice_output){ send_stun, report_ice, leg })
 
-struct leg *leg_new(struct leg_services *services)
+struct leg *leg_new(struct leg_services *services, uint32_t flow)
 {
+	const struct leg_supplies *supplies = &services->sender->exchange->supplies;
+	struct leg_memory *memory = supplies->memories ? &supplies->memories[flow / 2] : NULL;
 	struct leg *leg = aligned_alloc(_Alignof(struct leg), sizeof(*leg));
 	const struct secure_user user = { leg, send_dtls, report_security, offload };
 
@@ -171,10 +173,13 @@ struct leg *leg_new(struct leg_services *services)
 		return NULL;
 	*leg = (struct leg){
 		.services = services,
-		.secure = secure_leg_new(services->sender->exchange->supplies.certificate, &user),
+		.secure = secure_leg_new(supplies->certificate, &user),
+		.memory = memory,
+		.resumes = memory && memory->is_inherited,
 	};
-	if (leg->secure)
+	if (leg->secure && (!memory || secure_leg_use_memory(leg->secure, &memory->secure)))
 		return leg;
+	secure_leg_free(leg->secure);
 	free(leg);
 	return NULL;
 }
@@ -191,6 +196,16 @@ void leg_free(struct leg *leg)
 	leg_conduit_set_ports(leg, &(struct ice_settings){});
 	schedule_set(&leg->services->deadlines, &leg->deadline, SCHEDULE_NEVER);
 	free(leg);
+}
+
+void leg_abandon(struct leg *leg)
+{
+	if (!leg)
+		return;
+	secure_leg_abandon(leg->secure);
+	bridge_free(leg->bridge);
+	leg->bridge = NULL;
+	leg_free(leg);
 }
 
 static uint64_t deadline_ms(const struct leg *leg)
@@ -219,6 +234,8 @@ static void note_selection(struct leg *leg)
 		leg->selected[component] = selected ? *selected : (struct transport_address){};
 		leg->follows_ice |= selected != NULL;
 	}
+	if (leg->ice && leg->memory)
+		ice_remember(leg->ice, &leg->memory->ice);
 }
 
 static void note_reachability(struct leg *leg, uint64_t now_ms)
@@ -233,6 +250,8 @@ static void update_ice(struct leg *leg, const struct ice_settings *settings, uin
 	if (!settings->enabled) {
 		ice_destroy(leg->ice);
 		leg->ice = NULL;
+	} else if (leg->resumes && (leg->ice = ice_create())) {
+		ice_resume(leg->ice, settings, &leg->memory->ice, now_ms, ICE_OUTPUT(leg));
 	} else if (leg->ice || (leg->ice = ice_create())) {
 		ice_configure(leg->ice, settings, now_ms, ICE_OUTPUT(leg));
 	} else {
@@ -264,6 +283,7 @@ void leg_update(struct leg *leg, const struct leg_order *order)
 	note_reachability(leg, now_ms);
 	secure_leg_update(leg->secure, &plan->secure, now_ms);
 	leg_bridge_update(leg, plan);
+	leg->resumes = false;
 	leg_reschedule(leg);
 }
 

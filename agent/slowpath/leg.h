@@ -40,12 +40,14 @@ struct leg {
 	struct leg_services *services;
 	struct ice_agent *ice; /* or NULL */
 	struct bridge *bridge; /* or NULL */
+	struct leg_memory *memory; /* or NULL */
 	struct leg_bridging bridging;
 	struct schedule_entry deadline;
 	uint32_t context_id, flow;
 	uint16_t address, port;
 	uint8_t dscp;
 	bool peer_has_ice, has_end, priority;
+	bool resumes; /* until its first update */
 	struct transport_address destinations[SECURE_COMPONENTS];
 	const struct way_back *arriving; /* while STUN is being answered */
 	struct conduit_ports tcp_ports;
@@ -70,8 +72,11 @@ enum drop_reason legs_send(const struct leg_services *services, platform *on,
 			   struct packet *packet);
 
 /* NULL without memory. The leg passes nothing until it is updated. */
-struct leg *leg_new(struct leg_services *services);
+struct leg *leg_new(struct leg_services *services, uint32_t flow);
+/* Ends it, with close_notify and BYE. */
 void leg_free(struct leg *leg);
+/* Frees it without a word to the far end, since another process may go on with it. */
+void leg_abandon(struct leg *leg);
 void leg_update(struct leg *leg, const struct leg_order *order);
 
 void leg_expire(struct leg *leg, uint64_t now_ms);

@@ -142,8 +142,11 @@ static bool open_bridge(struct leg *leg)
 {
 	const struct bridge_user user = { send_rtp, send_rtcp, report, count, leg };
 
-	if (!leg->bridge)
-		leg->bridge = bridge_new(leg->services->sender->exchange->supplies.codecs, &user);
+	if (leg->bridge)
+		return true;
+	leg->bridge = bridge_new(leg->services->sender->exchange->supplies.codecs, &user);
+	if (leg->bridge && leg->memory)
+		bridge_use_memory(leg->bridge, &leg->memory->bridge);
 	return leg->bridge;
 }
 
@@ -162,6 +165,8 @@ void leg_bridge_update(struct leg *leg, const struct leg_plan *plan)
 	if (bridging->in_worker && !plan->bridge.in_worker) {
 		bridge_free(leg->bridge);
 		leg->bridge = NULL;
+		if (leg->memory)
+			leg->memory->bridge = (struct bridge_memory){};
 	}
 	if (plan->bridge.in_worker && !open_bridge(leg))
 		log_error("context %u: no memory to convert media", leg->context_id);

@@ -27,8 +27,10 @@ void leg_table_close(struct leg_table *table)
 {
 	const uint32_t pair_count = table->services.sender->exchange->pair_count;
 
+	if (table->services.legs && table->services.deadlines.entries)
+		leg_table_follow_orders(table);
 	for (uint32_t pair = 0; table->services.legs && pair < pair_count; pair++) {
-		leg_free(table->services.legs[pair]);
+		leg_abandon(table->services.legs[pair]);
 		table->services.legs[pair] = NULL;
 	}
 	handshaker_close(&table->services.handshaker);
@@ -44,7 +46,7 @@ static void follow_order(void *user, uint32_t flow, const struct leg_order *orde
 	if (!order) {
 		leg_free(*leg);
 		*leg = NULL;
-	} else if (*leg || (*leg = leg_new(&table->services))) {
+	} else if (*leg || (*leg = leg_new(&table->services, flow))) {
 		leg_update(*leg, order);
 	} else {
 		log_error("context %u: no memory for SRTP, DTLS, ICE or codecs",

@@ -10,7 +10,7 @@ struct leg_table {
 
 /* Needs leg_table_close() even after a failure. */
 bool leg_table_open(struct leg_table *table, struct sender *sender);
-/* Legs send close_notify as they go. */
+/* Legs that have not been removed tell nobody, and leave their memory for the next process. */
 void leg_table_close(struct leg_table *table);
 
 void leg_table_follow_orders(struct leg_table *table);

@@ -7,10 +7,12 @@
 #include "bridge/settings.h"
 #include "ice/ice.h"
 #include "secure/settings.h"
+#include "slowpath/leg_memory.h"
 
 /* Plain data with its padding zeroed. It holds keys. */
 struct leg_plan {
 	uint32_t context_id;
+	uint32_t serial;    /* tells it from the context's other legs, past and present */
 	uint32_t flow;	    /* of the even port */
 	uint32_t exit_flow; /* of the even port by which its converted media leaves */
 	uint16_t address;   /* index of the realm address */
@@ -49,6 +51,7 @@ struct leg_event {
 struct leg_supplies {
 	const struct certificate *certificate;
 	const struct codec_library *codecs;
+	struct leg_memory *memories; /* by port pair, and each its leg's to write; or NULL */
 };
 
 /* Neither function waits. Both come before the change of rules that goes with them. */
