@@ -154,8 +154,16 @@ static void send_stun(void *leg, const struct ice_packet *packet)
 		count_event(platform_of(leg), COUNTER_STUN_SENT);
 }
 
+static void remember_ice(const struct leg *leg)
+{
+	if (leg->ice && leg->memory)
+		ice_remember(leg->ice, &leg->memory->ice);
+}
+
+/* The control thread copies the memory when it hears. */
 static void report_ice(void *leg, const struct ice_event *event)
 {
+	remember_ice(leg);
 	leg_report(leg, (struct leg_event){
 				.kind = LEG_ICE, .component = event->component, .ice = *event });
 }
@@ -234,8 +242,7 @@ static void note_selection(struct leg *leg)
 		leg->selected[component] = selected ? *selected : (struct transport_address){};
 		leg->follows_ice |= selected != NULL;
 	}
-	if (leg->ice && leg->memory)
-		ice_remember(leg->ice, &leg->memory->ice);
+	remember_ice(leg);
 }
 
 static void note_reachability(struct leg *leg, uint64_t now_ms)

@@ -27,8 +27,6 @@ void leg_table_close(struct leg_table *table)
 {
 	const uint32_t pair_count = table->services.sender->exchange->pair_count;
 
-	if (table->services.legs && table->services.deadlines.entries)
-		leg_table_follow_orders(table);
 	for (uint32_t pair = 0; table->services.legs && pair < pair_count; pair++) {
 		leg_abandon(table->services.legs[pair]);
 		table->services.legs[pair] = NULL;
