@@ -101,8 +101,12 @@ static void take_page(const struct leg_memories *memories, void *page, size_t by
 	if (!unlink(memories->path))
 		log_warning("state_dir: no room for %s; after a restart SRTP will have new SSRCs",
 			    memories->path);
-	if (mmap(page, bytes, PROT_READ | PROT_WRITE,
-		 MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_POPULATE, -1, 0) == MAP_FAILED)
+
+	void *copy = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (copy == MAP_FAILED ||
+	    pread(memories->file, copy, bytes, (char *)page - (char *)memories->contents) < 0 ||
+	    mremap(copy, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, page) == MAP_FAILED)
 		log_error("no memory for a leg: %s", strerror(errno));
 }
 
