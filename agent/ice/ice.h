@@ -71,7 +71,8 @@ void ice_destroy(struct ice_agent *agent);
 void ice_configure(struct ice_agent *agent, const struct ice_settings *settings, uint64_t now_ms,
 		   const struct ice_output *output);
 
-/* In place of the first ice_configure: goes on from what ice_remember wrote, and reports nothing. */
+/* In place of the first ice_configure: goes on from what ice_remember wrote, and reports nothing.
+ */
 void ice_resume(struct ice_agent *agent, const struct ice_settings *settings,
 		const struct ice_memory *memory, uint64_t now_ms, const struct ice_output *output);
 void ice_remember(const struct ice_agent *agent, struct ice_memory *memory);

@@ -337,8 +337,8 @@ enum secure_result dtls_write(struct dtls *dtls, struct secure_packet *packet)
 
 void dtls_close(struct dtls *dtls)
 {
-	if ((dtls->state == DTLS_COMPLETE || dtls->state == DTLS_CLOSED) && !dtls_is_inherited(dtls) &&
-	    SSL_alloc_buffers(dtls->ssl))
+	if ((dtls->state == DTLS_COMPLETE || dtls->state == DTLS_CLOSED) &&
+	    !dtls_is_inherited(dtls) && SSL_alloc_buffers(dtls->ssl))
 		SSL_shutdown(dtls->ssl);
 	ERR_clear_error();
 }

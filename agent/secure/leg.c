@@ -120,7 +120,7 @@ void secure_leg_set_reachable(struct secure_leg *leg, enum secure_component comp
 }
 
 static enum secure_result unprotect(struct secure_leg *leg, struct secure_packet *packet,
-					const struct transport_address *source, uint64_t now_ms)
+				    const struct transport_address *source, uint64_t now_ms)
 {
 	struct channel *channel = leg->channels[packet->component];
 
@@ -142,7 +142,7 @@ enum secure_result secure_leg_unprotect(struct secure_leg *leg, struct secure_pa
 {
 	const enum secure_result result = unprotect(leg, packet, source, now_ms);
 
-	if (UNLIKELY(uses_aliases(leg)) && result == SECURE_OK && packet->is_rtcp)
+	if (uses_aliases(leg) && result == SECURE_OK && packet->is_rtcp)
 		aliases_undo(leg->aliases, packet);
 	return result;
 }
@@ -159,7 +159,7 @@ enum secure_result secure_leg_protect(struct secure_leg *leg, struct secure_pack
 {
 	struct channel *channel = leg->channels[packet->component];
 
-	if (UNLIKELY(uses_aliases(leg)))
+	if (uses_aliases(leg))
 		aliases_apply(leg->aliases, packet);
 	if (leg->kind == SECURE_SDES)
 		return srtp_context_protect(&leg->sending, packet);

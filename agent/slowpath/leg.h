@@ -38,8 +38,8 @@ struct leg {
 	bool follows_ice;
 
 	struct leg_services *services;
-	struct ice_agent *ice; /* or NULL */
-	struct bridge *bridge; /* or NULL */
+	struct ice_agent *ice;	   /* or NULL */
+	struct bridge *bridge;	   /* or NULL */
 	struct leg_memory *memory; /* or NULL */
 	struct leg_bridging bridging;
 	struct schedule_entry deadline;

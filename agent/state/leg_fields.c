@@ -65,16 +65,11 @@ static const struct record_field ice_fields[] = {
 };
 
 static const struct record_field numbering_fields[] = {
-	RECORD_NUMBER(1, numbering, started),
-	RECORD_NUMBER(2, numbering, ssrc),
-	RECORD_NUMBER(3, numbering, next_sequence),
-	RECORD_NUMBER(4, numbering, source_ssrc),
-	RECORD_NUMBER(5, numbering, source_timestamp),
-	RECORD_NUMBER(6, numbering, source_clock_hz),
-	RECORD_NUMBER(7, numbering, placed_ns),
-	RECORD_NUMBER(8, numbering, timestamp),
-	RECORD_NUMBER(9, numbering, clock_hz),
-	{ 0 },
+	RECORD_NUMBER(1, numbering, started),	       RECORD_NUMBER(2, numbering, ssrc),
+	RECORD_NUMBER(3, numbering, next_sequence),    RECORD_NUMBER(4, numbering, source_ssrc),
+	RECORD_NUMBER(5, numbering, source_timestamp), RECORD_NUMBER(6, numbering, source_clock_hz),
+	RECORD_NUMBER(7, numbering, placed_ns),	       RECORD_NUMBER(8, numbering, timestamp),
+	RECORD_NUMBER(9, numbering, clock_hz),	       { 0 },
 };
 
 static const struct record_field bridge_fields[] = {

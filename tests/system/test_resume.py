@@ -310,7 +310,7 @@ def test_converted_media_keeps_its_ssrc_and_counts_on(gateway, calls):
         for (near, _, _, payload, ticks, _), talker, (_, core), packets in zip(cases, talkers,
                                                                                ends, heard):
             for _ in range(4):
-                talker.say(8 if near is PCMA else AMR_WB_TYPE, payload or random.randbytes(160),
+                talker.say(8 if near is PCMA else 96, payload or random.randbytes(160),
                            ticks)
                 packets += hear(core.rtp, 1)
 
