@@ -14,6 +14,7 @@
 #include "codec/library.h"
 #include "iq/end_events.h"
 #include "secure/certificate.h"
+#include "state/certificate_record.h"
 #include "state/checkpoint.h"
 
 static const int STOP_SIGNALS[] = { SIGTERM, SIGINT };
@@ -29,6 +30,8 @@ struct agent {
 	struct certificate *certificate;
 	struct codec_library *codecs;
 	struct journal *journal;
+	struct leg_memories *leg_memories;
+	struct leg_records *leg_records;
 	struct calls *calls;
 	struct control_socket *control_socket;
 	struct evhttp *metrics;
@@ -77,6 +80,7 @@ static void shut_down(void *user)
 	log_info("shutting down, and ending all calls");
 	agent->ending = true;
 	checkpoint_remove(agent->view.checkpoint);
+	leg_memories_remove(agent->leg_memories);
 	gateway_leave(agent->view.gateway, on_left, agent);
 }
 
@@ -159,7 +163,8 @@ static bool open_journal(struct agent *agent, struct failure *failure)
 				      (size_t)RECORDS_PER_CONTEXT * config->capacity.max_contexts);
 	if (!agent->journal)
 		return fail(failure, "out of memory");
-	return (agent->view.checkpoint =
+	return (agent->leg_memories = leg_memories_open(config, failure)) &&
+	       (agent->view.checkpoint =
 			checkpoint_open(config->state_dir, agent->base, agent->journal, failure));
 }
 
@@ -169,12 +174,16 @@ static bool start_serving(struct agent *agent, struct failure *failure)
 	struct admin_view *view = &agent->view;
 	const struct config *config = view->config;
 
-	if (!(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
-					fastpath_leg_store(view->fastpath),
+	certificate_record_keep(agent->journal, agent->certificate);
+	if (!(agent->leg_records =
+		      leg_records_open(config, agent->base, agent->journal, agent->leg_memories,
+				       fastpath_leg_store(view->fastpath))) ||
+	    !(agent->calls = calls_open(config, fastpath_flow_store(view->fastpath),
+					leg_records_store(agent->leg_records),
 					stream_thread_store(view->streams))))
 		return fail(failure, "out of memory");
 	if (!(view->gateway = gateway_open(config, agent->base, agent->calls, agent->certificate,
-					   agent->journal, failure)))
+					   agent->journal, agent->leg_records, failure)))
 		return false;
 	for (uint16_t address = 0; address < config->address_count; address++) {
 		if (!fastpath_address_usable(view->fastpath, address))
@@ -190,8 +199,10 @@ static void stop_serving(struct agent *agent)
 	if (agent->ending)
 		calls_release_all(agent->calls);
 	calls_close(agent->calls);
+	leg_records_close(agent->leg_records);
 	agent->view.gateway = NULL;
 	agent->calls = NULL;
+	agent->leg_records = NULL;
 }
 
 static bool open_modules(struct agent *agent, struct failure *failure)
@@ -199,7 +210,8 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 	const struct fastpath_user user = { .latched = on_latched,
 					    .address_changed = on_address_changed,
 					    .leg_event = on_leg_event,
-					    .supplies = { agent->certificate, agent->codecs },
+					    .supplies = { agent->certificate, agent->codecs,
+							  leg_memories_all(agent->leg_memories) },
 					    .user = agent };
 	struct stream_thread_user stream_user = { .end_event = on_end_event,
 						  .user = agent,
@@ -229,6 +241,7 @@ static void close_all(struct agent *agent)
 	fastpath_close(agent->view.fastpath, agent->ending ? FASTPATH_REMOVE : FASTPATH_KEEP);
 	checkpoint_close(agent->view.checkpoint);
 	journal_close(agent->journal);
+	leg_memories_close(agent->leg_memories);
 	if (agent->certificate)
 		certificate_close(agent->certificate);
 	if (agent->codecs)

@@ -85,7 +85,8 @@ static void on_settled(evutil_socket_t socket UNUSED, short what UNUSED, void *u
 
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
 			     struct calls *calls, const struct certificate *certificate,
-			     struct journal *journal, struct failure *failure)
+			     struct journal *journal, struct leg_records *leg_records,
+			     struct failure *failure)
 {
 	struct gateway *gateway = calloc(1, sizeof(*gateway));
 	const struct association_user user = { .execute = on_request,
@@ -106,6 +107,7 @@ struct gateway *gateway_open(const struct config *config, struct event_base *bas
 	gateway->calls = calls;
 	gateway->certificate = certificate;
 	gateway->journal = journal;
+	gateway->leg_records = leg_records;
 	STAILQ_INIT(&gateway->observations.queue);
 	gateway->sweep_timer = evtimer_new(base, on_settled, gateway);
 	gateway->notifier = notifier_open(gateway, base);

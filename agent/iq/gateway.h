@@ -9,7 +9,7 @@
 #include "iq/bearers.h"
 #include "iq/leg_events.h"
 #include "iq/overload.h"
-#include "state/journal.h"
+#include "state/leg_records.h"
 
 struct notifier;
 
@@ -20,6 +20,7 @@ struct gateway {
 	struct association *association;
 	struct notifier *notifier;
 	struct journal *journal;
+	struct leg_records *leg_records;
 	struct record_writer record; /* room to write a context in */
 	struct events root_events;
 	bool timers_given; /* by the controller */
@@ -38,7 +39,8 @@ struct gateway {
  */
 struct gateway *gateway_open(const struct config *config, struct event_base *base,
 			     struct calls *calls, const struct certificate *certificate,
-			     struct journal *journal, struct failure *failure);
+			     struct journal *journal, struct leg_records *leg_records,
+			     struct failure *failure);
 void gateway_close(struct gateway *gateway);
 void gateway_set_address_usable(struct gateway *gateway, uint16_t address, bool usable);
 

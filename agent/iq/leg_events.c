@@ -171,6 +171,7 @@ void leg_event_take(struct gateway *gateway, const struct leg_event *event)
 
 	if (!stream)
 		return;
+	leg_records_note(gateway->leg_records, event);
 	if (event->kind == LEG_BRIDGE && event->bridge.kind == BRIDGE_EVENT_ALIGNED) {
 		take_alignment(gateway->calls, context, stream - context->streams);
 		return;

@@ -110,15 +110,14 @@ static bool end_ice_tcp(struct stream *stream)
 	return ended;
 }
 
-/* TCP, SCTP and DTLS that carries data have state that went with the process. True if it had any.
- */
+/* Ends what had state that went with the process: TCP, SCTP, and DTLS without `has_srtp_keys`. */
 static bool end_connections(struct gateway *gateway, const struct context *context,
-			    struct stream *stream)
+			    struct stream *stream, bool has_srtp_keys)
 {
 	struct stream_orders *orders = &stream->orders;
 	const bool tcp = stream->connected && stream->end == END_SOCKET;
 	const bool sctp = stream->connected && stream->end == END_ASSOCIATION;
-	const bool dtls = stream->uses_dtls && !stream->local.is_rtp && orders->dtls_up;
+	const bool dtls = stream->uses_dtls && orders->dtls_up && !has_srtp_keys;
 	const bool ice_tcp = end_ice_tcp(stream);
 	struct observation cause = { .kind = EVENT_CAUSE };
 
@@ -177,8 +176,13 @@ static bool restore_context(struct gateway *gateway, const struct record *record
 	misfits = (struct misfits){ 0 };
 	check_codecs(gateway, draft, &misfits);
 	changed |= release_misfits(calls, draft, &misfits);
-	for_each_stream(stream, draft)
-		changed |= end_connections(gateway, draft, stream);
+	for_each_stream(stream, draft) {
+		const bool has_srtp_keys =
+			stream->has_leg && stream->ports.port &&
+			leg_records_resume(gateway->leg_records, draft, stream, origin);
+
+		changed |= end_connections(gateway, draft, stream, has_srtp_keys);
+	}
 	if (origin.elsewhere)
 		rearm_events(draft);
 	if (!(stored = calls_restore(calls))) {
@@ -205,6 +209,7 @@ bool restore_contexts(struct gateway *gateway, struct record_origin origin)
 		if (!restore_context(gateway, record, origin))
 			return false;
 	}
+	leg_records_sweep(gateway->leg_records, gateway->calls);
 	if (count)
 		log_info("restored %u contexts in %ju ms", calls_usage(gateway->calls)->contexts,
 			 (uintmax_t)(clock_now_ms() - start_ms));

@@ -172,8 +172,7 @@ bool leg_records_resume(struct leg_records *records, const struct context *conte
 		secure_memory_make_safe(&memory->secure, false);
 	memory->is_inherited = true;
 	records->holders[pair] = key;
-	return !stream->uses_dtls || !stream->orders.dtls_up ||
-	       memory->secure.channels[SECURE_RTP_PORT].has_keys;
+	return memory->secure.channels[SECURE_RTP_PORT].has_keys;
 }
 
 static bool has_leg(const struct calls *calls, uint64_t key)

@@ -20,7 +20,7 @@ void leg_records_close(struct leg_records *records);
 /* What the calls are to use in place of `workers`. */
 struct leg_store leg_records_store(struct leg_records *records);
 
-/* Before a restored stream's leg is published. False if it was secured, and cannot go on. */
+/* Before a restored stream's leg is published. True if it has SRTP keys from DTLS. */
 bool leg_records_resume(struct leg_records *records, const struct context *context,
 			const struct stream *stream, struct record_origin origin);
 
