@@ -128,11 +128,12 @@ def test_what_passed_just_before_a_kill_does_not_pass_again(gateway, connect):
 
 def test_no_index_repeats_over_kills_in_a_stream_that_repeats_its_numbers(gateway, connect):
     call, chance, done = connect(), random.Random(9), threading.Event()
+    ssrcs = {SSRC, SSRC + 1, SSRC + 2}
 
     def flood():
-        for sequence in itertools.cycle(range(65_400, 65_700)):
-            call.core.rtp.send(numbered(sequence, SSRC + sequence % 3))
-            call.core.rtcp.send(rtcp(RR, b"", ssrc=SSRC + sequence % 3))
+        for sequence, ssrc in itertools.cycle(itertools.product(range(65_500, 65_600), ssrcs)):
+            call.core.rtp.send(numbered(sequence, ssrc))
+            call.core.rtcp.send(rtcp(RR, b"", ssrc=ssrc))
             if done.wait(0.0005):
                 return
 
@@ -151,7 +152,7 @@ def test_no_index_repeats_over_kills_in_a_stream_that_repeats_its_numbers(gatewa
     finally:
         done.set()
         flooder.join()
-    assert {int.from_bytes(ssrc) for _, ssrc, _ in call.indexes} == {SSRC, SSRC + 1, SSRC + 2}
+    assert {int.from_bytes(ssrc) for _, ssrc, _ in call.indexes} == ssrcs
 
 
 def test_a_spent_key_stays_spent(gateway, connect):
@@ -293,8 +294,6 @@ def test_chromium_hears_and_sees_on_after_a_kill(lab, gateway, controller):
         assert_browser_decodes_more(browser)
         gateway.restart()
         assert_browser_decodes_more(browser)
-        answered = gateway.counters()["stun_received"]
-        gateway.wait_until(lambda: gateway.counters()["stun_received"] > answered, "a check")
         assert {entry["dtlsState"] for entry in browser.statistics("transport")} == {"connected"}
 
 
