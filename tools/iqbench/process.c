@@ -69,6 +69,16 @@ bool process_confine(pid_t process, struct failure *failure)
 	return confined;
 }
 
+bool process_find_sibling(const char *name, char path[PATH_MAX], struct failure *failure)
+{
+	char self[PATH_MAX] = "";
+
+	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0)
+		return fail(failure, "cannot find this program's folder: %s", strerror(errno));
+	snprintf(path, PATH_MAX, "%.*s%s", (int)(basename(self) - self), self, name);
+	return true;
+}
+
 bool process_start(const char *const arguments[], pid_t *process, struct failure *failure)
 {
 	const pid_t child = fork();

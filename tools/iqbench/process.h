@@ -1,6 +1,7 @@
 /* Child processes and kernel threads: starting them, placing them, and reading what they cost. */
 #pragma once
 
+#include <limits.h>
 #include <stdint.h>
 #include <sys/types.h>
 
@@ -11,6 +12,9 @@ bool process_confine_self(struct failure *failure);
 
 /* Puts every thread of another process under the same rule. */
 bool process_confine(pid_t process, struct failure *failure);
+
+/* The path of a program in the folder of this one. */
+bool process_find_sibling(const char *name, char path[PATH_MAX], struct failure *failure);
 
 /* Runs a command in this thread's namespaces. It is killed if this process ends first. */
 bool process_start(const char *const arguments[], pid_t *process, struct failure *failure);

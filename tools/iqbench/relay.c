@@ -71,6 +71,7 @@ bool relay_open(struct relay *relay, const struct row *row, unsigned int number,
 void relay_close(struct relay *relay)
 {
 	process_stop(relay->process);
+	process_stop(relay->controller);
 	if (relay->control)
 		relay->row->driver->release(relay);
 	lab_close(&relay->lab);

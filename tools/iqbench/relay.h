@@ -21,7 +21,7 @@ struct relay_driver {
 	uint32_t (*max_calls)(void);
 };
 
-extern const struct relay_driver bare_driver, iqgate_driver, rtpengine_driver;
+extern const struct relay_driver bare_driver, iqgate_driver, iqalg_driver, rtpengine_driver;
 
 struct row {
 	const char *name; /* on the command line */
@@ -39,8 +39,8 @@ struct relay {
 	const struct row *row;
 	struct lab lab;
 	struct traffic traffic;
-	pid_t process; /* 0 if there is none */
-	void *control; /* the driver's */
+	pid_t process, controller; /* each 0 if there is none */
+	void *control;		   /* the driver's */
 	uint64_t idle_bytes;
 	double cpu_ns_per_call, bytes_per_call;
 };

@@ -1,11 +1,10 @@
-/* The iqgate beside this program, with every call set up over H.248 as a P-CSCF would. */
-#include <errno.h>
-#include <libgen.h>
+/* The iqgate beside this program, with every call set up over H.248: as a P-CSCF would, or by
+ * iqalg. */
 #include <limits.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "controller.h"
+#include "ng_client.h"
 #include "process.h"
 #include "relay.h"
 
@@ -73,19 +72,45 @@ static bool write_config(const struct relay *relay, const char *path, struct fai
 	return lab_write_file(path, text, failure);
 }
 
-static bool start(struct relay *relay, struct failure *failure)
+static bool start_sibling(const struct relay *relay, const char *name, pid_t *process,
+			  struct failure *failure)
 {
-	char self[PATH_MAX] = "", program[PATH_MAX], config[PATH_MAX];
+	char program[PATH_MAX], config[PATH_MAX];
 	const char *const command[] = { program, "--config", config, NULL };
 
-	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0)
-		return fail(failure, "cannot find this program's folder: %s", strerror(errno));
-	snprintf(program, sizeof(program), "%s/iqgate", dirname(self));
+	snprintf(config, sizeof(config), "%s/%s.json", relay->lab.folder, name);
+	return process_find_sibling(name, program, failure) &&
+	       process_start(command, process, failure);
+}
+
+static bool start_gateway(struct relay *relay, struct failure *failure)
+{
+	char config[PATH_MAX];
+
 	snprintf(config, sizeof(config), "%s/iqgate.json", relay->lab.folder);
+	return write_config(relay, config, failure) &&
+	       start_sibling(relay, "iqgate", &relay->process, failure);
+}
+
+static bool start(struct relay *relay, struct failure *failure)
+{
 	relay->control = controller_open(failure);
-	return relay->control && write_config(relay, config, failure) &&
-	       process_start(command, &relay->process, failure) &&
+	return relay->control && start_gateway(relay, failure) &&
 	       controller_await_gateway(relay->control, relay->process, failure);
+}
+
+static bool start_with_alg(struct relay *relay, struct failure *failure)
+{
+	static const char text[] =
+		"{\"ng\": {\"listen\": \"" NG_ADDRESS "\"}, \"log_level\": \"warning\", "
+		"\"h248\": {\"mid\": \"<alg1.example.net>\", \"listen\": \"" CONTROLLER_ADDRESS
+		"\"}}";
+	char config[PATH_MAX];
+
+	snprintf(config, sizeof(config), "%s/iqalg.json", relay->lab.folder);
+	return lab_write_file(config, text, failure) &&
+	       start_sibling(relay, "iqalg", &relay->controller, failure) &&
+	       start_gateway(relay, failure) && ng_client_open(relay, failure);
 }
 
 static void add_media(struct buffer *out, const struct side *side, uint32_t flow, bool is_remote)
@@ -149,3 +174,6 @@ static void release(struct relay *relay)
 const struct relay_driver iqgate_driver = { .start = start,
 					    .connect = connect_call,
 					    .release = release };
+const struct relay_driver iqalg_driver = { .start = start_with_alg,
+					   .connect = ng_client_connect,
+					   .release = ng_client_close };

@@ -11,14 +11,18 @@ static int compare(const void *a, const void *b)
 	       (*(const double *)a < *(const double *)b);
 }
 
-static double median(const struct result *result, uint32_t rounds)
+double report_median(double *values, uint32_t count)
 {
-	return (result->cpu_ns_per_packet[(rounds - 1) / 2] +
-		result->cpu_ns_per_packet[rounds / 2]) /
-	       2;
+	qsort(values, count, sizeof(*values), compare);
+	return (values[(count - 1) / 2] + values[count / 2]) / 2;
 }
 
-static const struct result *find(const struct result *results, size_t count, const char *name)
+static double median(struct result *result, uint32_t rounds)
+{
+	return report_median(result->cpu_ns_per_packet, rounds);
+}
+
+static struct result *find(struct result *results, size_t count, const char *name)
 {
 	for (size_t i = 0; name && i < count; i++)
 		if (!strcmp(results[i].relay.row->name, name))
@@ -28,16 +32,14 @@ static const struct result *find(const struct result *results, size_t count, con
 
 void report_packets(struct result *results, size_t count, uint32_t rounds, bool with_targets)
 {
-	const struct result *bare = find(results, count, "bare");
+	struct result *bare = find(results, count, "bare");
 
-	for (size_t i = 0; i < count; i++)
-		qsort(results[i].cpu_ns_per_packet, rounds, sizeof(double), compare);
 	printf("\n" TITLE "%9s %15s%s%s\n", "CPU per packet", "median", "quartiles",
 	       bare ? "  x bare" : "", with_targets ? "  target" : "");
 
-	for (const struct result *result = results; result < results + count; result++) {
+	for (struct result *result = results; result < results + count; result++) {
 		const struct row *row = result->relay.row;
-		const struct result *reference = find(results, count, row->reference);
+		struct result *reference = find(results, count, row->reference);
 		const double cpu_ns = median(result, rounds);
 		char quartiles[32];
 

@@ -7,7 +7,7 @@
 
 #include "base/clock.h"
 #include "delay.h"
-#include "relay.h"
+#include "report.h"
 #include "slowpath/queue.h"
 #include "yardstick.h"
 
@@ -45,18 +45,6 @@ struct figures {
 struct tally {
 	unsigned int pairs, near_bare, prompt, compared, ahead;
 };
-
-static int compare_doubles(const void *one, const void *other)
-{
-	return (*(const double *)one > *(const double *)other) -
-	       (*(const double *)one < *(const double *)other);
-}
-
-static double median(double values[ROUNDS])
-{
-	qsort(values, ROUNDS, sizeof(*values), compare_doubles);
-	return values[ROUNDS / 2];
-}
 
 /* A busy core, since an idle one spends most of its time on waking up. */
 static uint32_t streams_for(const struct codec_library *library, const struct codec_format *from,
@@ -123,7 +111,7 @@ static bool load(struct relay *relay, const struct speech *speech, double *cpu_n
 		rounds[round] = (double)(relay_cpu_ns(relay) - start_ns) / ROUND_TICKS /
 				relay->traffic.flow_count;
 	}
-	*cpu_ns = median(rounds);
+	*cpu_ns = report_median(rounds, ROUNDS);
 
 	const uint64_t sent = relay->traffic.sent - sent_before;
 	const uint64_t delivered = lab_delivered(&relay->lab);
@@ -180,7 +168,7 @@ static bool measure_bare(const struct codec_library *library, const struct speec
 	run_bare(yardstick, WARMING_TICKS, &due_ns);
 	for (int round = 0; round < ROUNDS; round++)
 		rounds[round] = run_bare(yardstick, ROUND_TICKS, &due_ns) / figures->streams;
-	figures->bare_ns = median(rounds);
+	figures->bare_ns = report_median(rounds, ROUNDS);
 	yardstick_free(yardstick);
 	return true;
 }
