@@ -6,7 +6,7 @@ BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
 JOBS ?= $(shell nproc)
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=H248_CORPUS)
 
-LIBRARIES := libbpf libxdp libmnl libevent jansson libsrtp2 libssl libcrypto zlib spandsp opencore-amrnb opencore-amrwb vo-amrwbenc opus speexdsp usrsctp
+LIBRARIES := libbpf libxdp libmnl libevent libevent_openssl hiredis jansson libsrtp2 libssl libcrypto zlib spandsp opencore-amrnb opencore-amrwb vo-amrwbenc opus speexdsp usrsctp
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wvla
 CFLAGS ?= -O2 -g -fstack-protector-strong -D_FORTIFY_SOURCE=2
 C_OPTIONS := -std=gnu11 -D_GNU_SOURCE -pthread -fno-strict-aliasing -I. -Iagent -Iinclude \

@@ -42,28 +42,32 @@ static void on_latched(void *user, uint32_t flow)
 {
 	const struct agent *agent = user;
 
-	calls_note_latch(agent->calls, flow);
+	if (agent->view.gateway)
+		calls_note_latch(agent->calls, flow);
 }
 
 static void on_address_changed(void *user, uint16_t address, bool usable)
 {
 	const struct agent *agent = user;
 
-	gateway_set_address_usable(agent->view.gateway, address, usable);
+	if (agent->view.gateway)
+		gateway_set_address_usable(agent->view.gateway, address, usable);
 }
 
 static void on_leg_event(void *user, const struct leg_event *event)
 {
 	const struct agent *agent = user;
 
-	leg_event_take(agent->view.gateway, event);
+	if (agent->view.gateway)
+		leg_event_take(agent->view.gateway, event);
 }
 
 static void on_end_event(void *user, const struct end_event *event)
 {
 	const struct agent *agent = user;
 
-	end_event_take(agent->view.gateway, event);
+	if (agent->view.gateway)
+		end_event_take(agent->view.gateway, event);
 }
 
 static void on_left(void *user)
@@ -81,7 +85,10 @@ static void shut_down(void *user)
 	agent->ending = true;
 	checkpoint_remove(agent->view.checkpoint);
 	leg_memories_remove(agent->leg_memories);
-	gateway_leave(agent->view.gateway, on_left, agent);
+	if (agent->view.gateway)
+		gateway_leave(agent->view.gateway, on_left, agent);
+	else
+		on_left(agent);
 }
 
 static void on_stop_signal(evutil_socket_t number, short what UNUSED, void *user)
@@ -99,7 +106,7 @@ static void on_stop_signal(evutil_socket_t number, short what UNUSED, void *user
 
 static bool holds_flow(void *calls, uint32_t flow)
 {
-	return ports_holder(calls_ports(calls), flow);
+	return calls && ports_holder(calls_ports(calls), flow);
 }
 
 static bool lock_state(struct agent *agent, struct failure *failure)
@@ -193,16 +200,67 @@ static bool start_serving(struct agent *agent, struct failure *failure)
 }
 
 /* Tells nobody, and leaves the journal as it is. */
-static void stop_serving(struct agent *agent)
+static void stop_serving(struct agent *agent, bool release)
 {
 	gateway_close(agent->view.gateway);
-	if (agent->ending)
+	if (release && agent->calls)
 		calls_release_all(agent->calls);
 	calls_close(agent->calls);
 	leg_records_close(agent->leg_records);
 	agent->view.gateway = NULL;
 	agent->calls = NULL;
 	agent->leg_records = NULL;
+}
+
+static bool on_promoted(void *user, struct failure *failure)
+{
+	struct agent *agent = user;
+
+	checkpoint_renew(agent->view.checkpoint);
+	if (!start_serving(agent, failure))
+		return false;
+	fastpath_silence(agent->view.fastpath, false);
+	return true;
+}
+
+static void fall_silent(void *user)
+{
+	struct agent *agent = user;
+
+	fastpath_silence(agent->view.fastpath, true);
+	gateway_close(agent->view.gateway);
+	agent->view.gateway = NULL;
+	if (agent->ending)
+		on_left(agent);
+}
+
+static void forget_calls(void *agent)
+{
+	stop_serving(agent, true);
+}
+
+static bool has_an_address(const struct admin_view *view)
+{
+	for (uint16_t address = 0; address < view->config->address_count; address++)
+		if (fastpath_address_usable(view->fastpath, address))
+			return true;
+	return false;
+}
+
+/* keepalived may have moved the addresses while no agent was running. */
+static bool join_pair(struct agent *agent, struct failure *failure)
+{
+	const struct standby_user user = { on_promoted, fall_silent, forget_calls, agent };
+	struct admin_view *view = &agent->view;
+
+	if (!(view->standby =
+		      standby_open(view->config, agent->base, agent->journal, &user, failure)))
+		return false;
+	if (standby_was_active(view->standby) && has_an_address(view))
+		return start_serving(agent, failure) && standby_begin(view->standby, true, failure);
+	fastpath_silence(view->fastpath, true);
+	return fastpath_take_over(view->fastpath, holds_flow, NULL, failure) &&
+	       standby_begin(view->standby, false, failure);
 }
 
 static bool open_modules(struct agent *agent, struct failure *failure)
@@ -233,7 +291,8 @@ static bool open_modules(struct agent *agent, struct failure *failure)
 
 static void close_all(struct agent *agent)
 {
-	stop_serving(agent);
+	standby_close(agent->view.standby);
+	stop_serving(agent, agent->ending);
 	if (agent->metrics)
 		evhttp_free(agent->metrics);
 	control_socket_close(agent->control_socket);
@@ -259,7 +318,8 @@ static void close_all(struct agent *agent)
 bool agent_check(const struct config *config, struct failure *failure)
 {
 	struct agent agent = { .view.config = config, .state_folder = -1 };
-	const bool sound = load_files(&agent, failure) && fastpath_check(config, failure);
+	const bool sound = load_files(&agent, failure) && standby_check(config, failure) &&
+			   fastpath_check(config, failure);
 
 	close_all(&agent);
 	return sound;
@@ -275,7 +335,8 @@ bool agent_run(const struct config *config, struct failure *failure)
 	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 });
 	ran = lock_state(&agent, failure) && open_loop(&agent, failure) &&
 	      open_journal(&agent, failure) && load_files(&agent, failure) &&
-	      open_modules(&agent, failure) && start_serving(&agent, failure) &&
+	      open_modules(&agent, failure) &&
+	      (config->standby.redis.port ? join_pair : start_serving)(&agent, failure) &&
 	      (event_base_dispatch(agent.base) >= 0 || fail(failure, "the event loop failed"));
 	close_all(&agent);
 	return ran;

@@ -1,6 +1,6 @@
 # `make lint` checks, `make format` rewrites.
 
-sources = $(shell find agent bpf include plugins tools tests -name '$(1)')
+sources = $(shell find agent bpf contrib include plugins tools tests -name '$(1)')
 TIDY_STAMPS = $(patsubst %,$(BUILD)/tidy/%.ok,$(call sources,*.c))
 TOOL_PYTHON = $(filter-out tests/%,$(call sources,*.py))
 

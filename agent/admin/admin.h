@@ -4,6 +4,7 @@
 #include "fastpath/fastpath.h"
 #include "iq/gateway.h"
 #include "state/checkpoint.h"
+#include "state/standby.h"
 #include "stream/thread.h"
 
 /* What both look at. It must outlive them. */
@@ -11,8 +12,9 @@ struct admin_view {
 	const struct config *config;
 	struct fastpath *fastpath;
 	struct stream_thread *streams;
-	struct gateway *gateway;
 	struct checkpoint *checkpoint;
+	struct gateway *gateway; /* NULL on a standby */
+	struct standby *standby; /* NULL unless this is one of a pair */
 	void (*shut_down)(void *user);
 	void *user;
 };

@@ -37,7 +37,7 @@ struct control_socket {
 static const struct {
 	const char *name;
 	json_t *(*answer)(const struct admin_view *view);
-} QUERIES[] = { { "status", query_status }, { "realms", query_realms }, { "drops", query_drops } };
+} QUERIES[] = { { "status", query_status }, { "drops", query_drops } };
 
 static const struct {
 	const char *name;
@@ -71,6 +71,8 @@ static void send_line(struct client *client, const char *kind, json_t *value)
 
 static void send_contexts(struct client *client)
 {
+	if (!client->view->gateway) /* demoted meanwhile */
+		client->contexts_written = client->context_count;
 	for (size_t sent = 0; client->contexts_written < client->context_count;) {
 		struct context *context =
 			calls_find(client->view->gateway->calls,
@@ -101,19 +103,26 @@ static void list_contexts(struct client *client)
 	send_contexts(client);
 }
 
-/* NULL, with the reason, if it fails. */
-static json_t *run(const struct admin_view *view, const char *line, struct failure *failure)
+static bool change_role(struct standby *standby, bool promote, struct failure *failure)
+{
+	if (!standby)
+		return fail(failure, "this gateway is not one of a pair; set standby.redis");
+	if (promote)
+		return standby_promote(standby, failure);
+	standby_demote(standby);
+	return true;
+}
+
+static json_t *run_on_gateway(const struct admin_view *view, const char *line,
+			      struct failure *failure)
 {
 	struct span argument = span_of(line);
 	const struct span verb = span_next_word(&argument);
 	struct context *context;
 	uint32_t id;
 
-	failure_set(failure, 0, "out of memory");
-	for (size_t i = 0; i < ARRAY_SIZE(QUERIES); i++) {
-		if (!strcmp(line, QUERIES[i].name))
-			return QUERIES[i].answer(view);
-	}
+	if (!strcmp(line, "realms"))
+		return query_realms(view);
 	for (size_t i = 0; i < ARRAY_SIZE(ORDERS); i++) {
 		if (!strcmp(line, ORDERS[i].name))
 			return association_order(view->gateway->association, ORDERS[i].order,
@@ -121,16 +130,34 @@ static json_t *run(const struct admin_view *view, const char *line, struct failu
 				       ? json_object()
 				       : NULL;
 	}
-	if (!strcmp(line, "shutdown")) {
-		view->shut_down(view->user);
-		return json_object();
-	}
 	if (!span_is(verb, "context") || !span_to_number(span_trim(argument), 10, UINT32_MAX, &id))
 		failure_set(failure, 0, "unknown command; iqctl --help lists them");
 	else if ((context = calls_find(view->gateway->calls, id)))
 		return query_context(view, context);
 	else
 		failure_set(failure, 0, "there is no context %u", id);
+	return NULL;
+}
+
+/* NULL, with the reason, if it fails. */
+static json_t *run(const struct admin_view *view, const char *line, struct failure *failure)
+{
+	const bool promote = !strcmp(line, "promote");
+
+	failure_set(failure, 0, "out of memory");
+	for (size_t i = 0; i < ARRAY_SIZE(QUERIES); i++) {
+		if (!strcmp(line, QUERIES[i].name))
+			return QUERIES[i].answer(view);
+	}
+	if (promote || !strcmp(line, "demote"))
+		return change_role(view->standby, promote, failure) ? json_object() : NULL;
+	if (!strcmp(line, "shutdown")) {
+		view->shut_down(view->user);
+		return json_object();
+	}
+	if (view->gateway)
+		return run_on_gateway(view, line, failure);
+	failure_set(failure, 0, "this node is a standby; ask the active one");
 	return NULL;
 }
 
@@ -148,7 +175,7 @@ static void on_readable(struct bufferevent *stream, void *user)
 		return;
 	}
 	bufferevent_disable(stream, EV_READ);
-	if (!strcmp(line, "contexts"))
+	if (!strcmp(line, "contexts") && client->view->gateway)
 		list_contexts(client);
 	else if ((result = run(client->view, line, &failure)))
 		send_line(client, "result", result);

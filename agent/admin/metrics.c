@@ -128,17 +128,36 @@ static void write_checkpoint(const struct checkpoint *checkpoint, struct evbuffe
 	single(out, "checkpoint_failures_total", "failed attempts to write it", status.failures);
 }
 
+static void write_standby(const struct standby *standby, struct evbuffer *out)
+{
+	const struct standby_status status = standby_status(standby);
+
+	single(out, "active", "1 on the node of a pair that serves", status.active);
+	single(out, "replica_term", "the number of the promotion that the state is from",
+	       status.term);
+	single(out, "replica_in_step", "1 while the copy is whole and changes flow",
+	       status.in_step);
+	if (status.has_copy)
+		single(out, "replica_lag_ms", "the age of the copy", status.lag_ms);
+	single(out, "replica_records", "records that this node holds", status.records);
+	single(out, "replica_copies_total", "whole copies sent or received", status.copies);
+}
+
 static void on_request(struct evhttp_request *request, void *user)
 {
 	const struct admin_view *view = user;
 	struct evbuffer *out = evhttp_request_get_output_buffer(request);
 
-	write_control(view->gateway, out);
-	write_calls(calls_usage(view->gateway->calls), out);
-	write_realms(view, out);
+	if (view->gateway) {
+		write_control(view->gateway, out);
+		write_calls(calls_usage(view->gateway->calls), out);
+		write_realms(view, out);
+		write_streams(view, out);
+	}
 	write_media(view->fastpath, out);
-	write_streams(view, out);
 	write_checkpoint(view->checkpoint, out);
+	if (view->standby)
+		write_standby(view->standby, out);
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type",
 			  "text/plain; version=0.0.4");
 	evhttp_add_header(evhttp_request_get_output_headers(request), "Connection", "close");

@@ -43,7 +43,7 @@ static json_t *list_counters(const struct admin_view *view)
 	return counters;
 }
 
-json_t *query_status(const struct admin_view *view)
+static json_t *describe_service(const struct admin_view *view)
 {
 	const struct gateway *gateway = view->gateway;
 	const struct association_status h248 = association_status(gateway->association);
@@ -62,6 +62,29 @@ json_t *query_status(const struct admin_view *view)
 	set_count(status, "reduction_percent", gateway->overload.reduction_percent);
 	json_object_set_new(status, "interfaces", list_interfaces(view->fastpath));
 	json_object_set_new(status, "counters", list_counters(view));
+	return status;
+}
+
+static json_t *describe_standby(const struct standby *standby)
+{
+	const struct standby_status status = standby_status(standby);
+
+	return json_pack("{ss sI sb so sI sI ss?}", "role", status.active ? "active" : "standby",
+			 "term", (json_int_t)status.term, "in_step", status.in_step, "lag_ms",
+			 status.has_copy ? json_integer((json_int_t)status.lag_ms) : json_null(),
+			 "records", (json_int_t)status.records, "copies", (json_int_t)status.copies,
+			 "fault", status.fault);
+}
+
+json_t *query_status(const struct admin_view *view)
+{
+	json_t *status = view->gateway ? describe_service(view)
+				       : json_pack("{ss sb sn so}", "association", "standby",
+						   "in_service", false, "controller", "interfaces",
+						   list_interfaces(view->fastpath));
+
+	if (view->standby)
+		json_object_set_new(status, "standby", describe_standby(view->standby));
 	return status;
 }
 

@@ -9,7 +9,8 @@
 #include "maps.h"
 
 enum {
-	MAX_FILE_SIZE = 1 << 20
+	MAX_FILE_SIZE = 1 << 20,
+	REDIS_PORT = 6379,
 };
 
 static bool read_metrics(struct config_reader *reader, const struct config_key *key, json_t *value,
@@ -77,6 +78,29 @@ static const struct config_key transcoding_keys[] = {
 	{ 0 },
 };
 
+static bool read_redis(struct config_reader *reader, const struct config_key *key UNUSED,
+		       json_t *value, void *field)
+{
+	const struct span text = span_trim(span_of(json_string_value(value) ?: ""));
+
+	/* The value is not quoted: it may be a URL with a password in it. */
+	return json_is_false(value) || transport_address_parse(text, REDIS_PORT, field) ||
+	       fail(reader->failure,
+		    "standby.redis must be an address and port such as \"192.0.2.9:6379\", or false");
+}
+
+static const struct config_key standby_keys[] = {
+	{ CONFIG_KEY(config_standby, redis, read_redis), .fallback = "false" },
+	{ CONFIG_KEY(config_standby, user, config_read_string), .fallback = "\"default\"" },
+	{ CONFIG_KEY(config_standby, password_file, read_optional_path), .fallback = "false" },
+	{ CONFIG_FLAG(config_standby, tls, false) },
+	{ CONFIG_KEY(config_standby, ca_file, read_optional_path), .fallback = "false" },
+	{ CONFIG_KEY(config_standby, server_name, read_optional_path), .fallback = "false" },
+	{ CONFIG_KEY(config_standby, certificate, read_optional_path), .fallback = "false" },
+	{ CONFIG_NUMBER(config_standby, timeout_ms, 2000, 300, 60000) },
+	{ 0 },
+};
+
 const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, h248, config_read_object), .members = config_h248_keys,
 	  .example = "{ \"mid\": \"<agw1.example.net>\", \"listen\": \"192.0.2.1:2944\", "
@@ -92,6 +116,8 @@ const struct config_key config_keys[] = {
 	{ CONFIG_KEY(config, tcp, config_read_object), .members = tcp_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, ice, config_read_object), .members = ice_keys, .fallback = "{}" },
 	{ CONFIG_KEY(config, transcoding, config_read_object), .members = transcoding_keys,
+	  .fallback = "{}" },
+	{ CONFIG_KEY(config, standby, config_read_object), .members = standby_keys,
 	  .fallback = "{}" },
 	{ CONFIG_KEY(config, pin_dir, config_read_string), .fallback = "\"/sys/fs/bpf/iqgate\"" },
 	{ CONFIG_KEY(config, state_dir, config_read_string), .fallback = "\"/run/iqgate/state\"" },

@@ -147,6 +147,17 @@ struct config_transcoding {
 	uint32_t capacity_percent;	   /* of the workers' CPU */
 };
 
+struct config_standby {
+	struct transport_address redis; /* port 0: there is no standby */
+	char user[CONFIG_NAME_SIZE];
+	char password_file[CONFIG_PATH_SIZE];
+	bool tls;
+	char ca_file[CONFIG_PATH_SIZE];	    /* empty for the system's authorities */
+	char server_name[CONFIG_HOST_SIZE]; /* empty: the certificate names the address */
+	char certificate[CONFIG_PATH_SIZE]; /* ours, with its key, if Redis asks for one */
+	uint32_t timeout_ms;
+};
+
 struct config {
 	struct config_h248 h248;
 	struct config_media media;
@@ -155,6 +166,7 @@ struct config {
 	struct config_tcp tcp;
 	struct config_ice ice;
 	struct config_transcoding transcoding;
+	struct config_standby standby;
 	struct config_realm realms[CONFIG_MAX_REALMS];
 	struct config_address addresses[CONFIG_MAX_ADDRESSES];
 	uint16_t realm_count, address_count;

@@ -95,6 +95,14 @@ static bool check_thresholds(const struct config *config, struct failure *failur
 	return true;
 }
 
+static bool check_standby(const struct config_standby *standby, struct failure *failure)
+{
+	return standby->tls ||
+	       !(standby->ca_file[0] || standby->server_name[0] || standby->certificate[0]) ||
+	       fail(failure, "standby: \"ca_file\", \"server_name\" and \"certificate\" are for "
+			     "TLS; add \"tls\": true");
+}
+
 bool config_complete(struct config *config, struct failure *failure)
 {
 	for (int i = 0; i < config->address_count; i++) {
@@ -117,5 +125,5 @@ bool config_complete(struct config *config, struct failure *failure)
 			return false;
 	if (config->realm_count == 1)
 		config->default_realm = 0;
-	return check_thresholds(config, failure);
+	return check_thresholds(config, failure) && check_standby(&config->standby, failure);
 }

@@ -123,8 +123,9 @@ static bool resolve_address(struct layout *layout, const struct config *config, 
 			layout->usable[index] |= up && !entry->tentative;
 		}
 	}
-	/* The kernel takes the IPv6 addresses off a link that is set down. */
-	if (assigned || (!enabled && !ip_address_is_ipv4(&address->local)))
+	/* A standby lacks the addresses, and a link that is set down loses those of IPv6. */
+	if (assigned || config->standby.redis.port ||
+	    (!enabled && !ip_address_is_ipv4(&address->local)))
 		return true;
 	return fail(
 		failure,

@@ -12,6 +12,9 @@
 /* The addresses of one link fail one by one. Judge them together, and let a blink pass. */
 #define SETTLE_MS 100
 
+/* In a pair they may be moving to the other host, with their calls. Wait for the demotion. */
+#define PAIR_SETTLE_MS 3000
+
 static void on_request(void *user, struct request *request)
 {
 	struct gateway *gateway = user;
@@ -69,7 +72,8 @@ static void on_save(void *user)
 
 static void sweep_soon(struct gateway *gateway)
 {
-	const struct timeval delay = timeval_from_ms(SETTLE_MS);
+	const struct timeval delay =
+		timeval_from_ms(gateway->config->standby.redis.port ? PAIR_SETTLE_MS : SETTLE_MS);
 
 	if (!evtimer_pending(gateway->sweep_timer, NULL))
 		evtimer_add(gateway->sweep_timer, &delay);

@@ -59,3 +59,14 @@ void origin_write(struct journal *journal)
 
 	journal_put_object(journal, RECORD_GATEWAY, GATEWAY_RECORD_ORIGIN, HOST, &here);
 }
+
+void origin_disown(struct journal *journal)
+{
+	const struct record *record = journal_find(journal, RECORD_GATEWAY, GATEWAY_RECORD_ORIGIN);
+	struct host there = { 0 };
+
+	if (!record || !record_read(record->bytes, HOST, &there, 0))
+		there = this_host();
+	there.boot = (struct boot_id){ "elsewhere" };
+	journal_put_object(journal, RECORD_GATEWAY, GATEWAY_RECORD_ORIGIN, HOST, &there);
+}

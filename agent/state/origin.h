@@ -20,3 +20,7 @@ struct record_origin origin_read(const struct journal *journal);
 
 /* Claims the records for this host. Those that hold times must be put again in the same group. */
 void origin_write(struct journal *journal);
+
+/* For a copy that may be stale: it counts as from elsewhere, even if this kernel's agent wrote it.
+ */
+void origin_disown(struct journal *journal);

@@ -17,6 +17,7 @@ from harness.event_loop import EventLoop  # noqa: E402
 from harness.features import kernel_has  # noqa: E402
 from harness.gateway import BPF_FILE_SYSTEM, Gateway  # noqa: E402
 from harness.lab import PHONE, Lab  # noqa: E402
+from harness.pair import Pair  # noqa: E402
 from harness.streams import StreamCalls  # noqa: E402
 
 
@@ -121,6 +122,13 @@ def make_channel_phone(lab):
 def streams(lab, controller, gateway):
     with contextlib.ExitStack() as stack:
         yield StreamCalls(lab, controller, stack)
+
+
+@pytest.fixture
+def pair(erlang, folder):
+    """Two gateways, Redis and a controller. Only the controller is running."""
+    with contextlib.ExitStack() as stack:
+        yield Pair(erlang, folder, stack)
 
 
 @pytest.fixture

@@ -30,6 +30,7 @@ static const char USAGE[] =
 	"  reregister               register anew with the controller\n"
 	"  capability-update        tell the controller to audit the gateway again\n"
 	"  shutdown                 end every call, tell the controller, detach and exit\n"
+	"  promote, demote          make one of a pair serve, or stand by\n"
 	"\n"
 	"  -s, --socket PATH  the gateway's control_socket (/run/iqgate/control)\n"
 	"  -j, --json         print JSON\n";
