@@ -1,15 +1,23 @@
 """A standby on another host, with the real redis-server and keepalived."""
 
+import itertools
 import subprocess
 
 import pytest
 
+from harness.calls import media, remote
 from harness.gateway import BUILD
 from harness.media import assert_dropped, assert_two_way
 from harness.pair import PASSWORD, SERVER_ADDRESS, make_certificate
+from harness.srtp import is_rtcp
 from harness.wait import wait_until
 
 STREAM = "iqgate:<agw1.example.net>"
+
+
+def content(packet):
+    """What makes a packet unique, without the numbering that SRTP changes at a failover."""
+    return packet[8:] if is_rtcp(packet) else packet[4:8] + packet[12:]
 
 
 def wait_for_media(one, other, protect=bytes, unprotect=bytes):
@@ -18,7 +26,8 @@ def wait_for_media(one, other, protect=bytes, unprotect=bytes):
         packet = sender.make_packet()
         sender.send(before(packet))
         receiver.socket.is_readable(0.1)
-        return packet in [after(datagram.payload) for datagram in receiver.socket.drain()]
+        arrived = receiver.socket.drain()
+        return content(packet) in [content(after(datagram.payload)) for datagram in arrived]
     wait_until(lambda: passes(one, other, protect, bytes), "media towards the core")
     wait_until(lambda: passes(other, one, bytes, unprotect), "media towards the phone")
 
@@ -52,12 +61,20 @@ def test_calls_go_on_when_the_active_host_is_cut_off(pair):
         wait_for_media(protected.rtp, clear.rtp, srtp.protect, srtp.unprotect)
         wait_for_media(protected.rtcp, clear.rtcp, srtp.protect, srtp.unprotect)
 
+    def sending_ssrc():
+        packet = clear.rtp.send()
+        while content(heard := srtp.unprotect(protected.rtp.receive().payload)) != content(packet):
+            pass
+        return heard[8:12]
+
     assert_media()
     pair.wait_until_copied(active, standby)
+    first_ssrc = sending_ssrc()
     active.cut_off()
-    assert standby.wait_until_registered(pair.controller).services["serviceChangeReason"][0] \
-        .startswith("900")
+    registration = standby.wait_until_registered(pair.controller)
+    assert registration.services["serviceChangeReason"][0].startswith("900")
     assert_media()
+    assert sending_ssrc() != first_ssrc, "the standby cannot know which indexes were used"
 
     access, core = plain.pop()
     access.control(mode="IN")
@@ -155,6 +172,43 @@ def test_redis_is_caught_up_after_trouble(pair, trouble):
     standby.finish(pair.controller)
 
 
+def test_neither_the_queue_nor_the_stream_grows_without_bound(pair):
+    pair.redis.start()
+    for node in pair.nodes:
+        node.configure(standby={"timeout_ms": 60000})
+    active, standby = pair.start_by_hand()
+    calls = [pair.calls.connect() for _ in range(16)]
+    legs = itertools.cycle(itertools.chain(*calls))
+    raw, numbers = pair.controller.raw(), itertools.count(1)
+
+    def change_a_megabyte():
+        """With descriptions so long that a copy of all calls takes several slices."""
+        for leg, number in itertools.islice(zip(legs, numbers), 256):
+            lines = [f"a=x-filler:{number:0200}"] * 20
+            action = leg.action("MF", media(remote(leg.rtp.socket.endpoint, lines=lines)))
+            raw.send(f"T={number}{{{action}}}")
+            assert b"ER=" not in raw.socket.receive().payload
+
+    pair.wait_until_copied(active, standby)
+    with pair.redis.frozen():
+        active.wait_until(lambda: change_a_megabyte() or active.standby()["fault"], "a full queue")
+        assert "more slowly" in active.standby()["fault"]
+    pair.wait_until_copied(active, standby)
+
+    sent = active.standby()["copies"]
+    oldest = pair.redis.ask("XRANGE", STREAM, "-", "+", "COUNT", 1).split('"')[1]
+    active.wait_until(lambda: change_a_megabyte() or active.standby()["copies"] > sent, "a renewal")
+    pair.wait_until_copied(active, standby)
+    assert pair.redis.ask("XRANGE", STREAM, oldest, oldest) == "(empty array)\n"
+
+    # A standby that starts now has only the renewed copy to go by.
+    standby.kill()
+    standby.start_as_standby()
+    pair.wait_until_copied(active, standby)
+    fail_over(pair, active, standby)
+    assert standby.context_ids() == ids(*calls)
+
+
 def test_half_a_copy_is_never_taken_for_a_whole_one(pair):
     pair.redis.start()
     active, standby = pair.start_by_hand()
@@ -176,7 +230,7 @@ def test_half_a_copy_is_never_taken_for_a_whole_one(pair):
                 ended = ended or entry[2][2]:match('^%d+ %d+ %d+ 3 ')
                 if ended then redis.call('XDEL', KEYS[1], entry[1]) end
             end""", 1, STREAM)
-        assert int(pair.redis.ask("XLEN", STREAM)) >= 2
+        assert int(pair.redis.ask("XLEN", STREAM).split()[1]) >= 2
     standby.wait_until(lambda: "works again" in standby.log, "the new connection")
     assert not standby.standby()["in_step"]
 
@@ -242,7 +296,7 @@ def test_a_wrong_password_costs_no_call_and_reaches_no_log(pair):
     node.wait_for(in_step=False, fault="it refuses the user or the password")
     access, core = pair.calls.connect()
     assert_two_way(access.rtp, core.rtp)
-    assert pair.redis.ask("DBSIZE").strip() == "0"
+    assert pair.redis.ask("DBSIZE") == "(integer) 0\n"
 
     pair.redis.ask("ACL", "SETUSER", "default", ">not the password")
     node.wait_for(in_step=True, fault=None)

@@ -69,7 +69,8 @@ class Redis:
             self._process.wait()
 
     def ask(self, *words):
-        return run("redis-cli", "-s", self._socket, "--no-auth-warning", "-a", PASSWORD, *words)
+        return run("redis-cli", "-s", self._socket, "--no-auth-warning", "-a", PASSWORD,
+                   "--no-raw", *words)
 
     @contextlib.contextmanager
     def frozen(self):
