@@ -141,6 +141,9 @@ class Controller:
     def queued(self, kind):
         return [request for request in self._requests if request.commands[0].kind == kind]
 
+    def forget_requests(self):
+        self._requests.clear()
+
     def release_everything(self):
         self.responder = Request.accept
         self.link_in = self.link_out = deliver

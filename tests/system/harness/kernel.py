@@ -23,8 +23,9 @@ def make_mounts_private():
 
 
 @contextlib.contextmanager
-def mounted(kind, path):
-    call("mount", kind.encode(), os.fsencode(path), kind.encode(), ctypes.c_ulong(0), None)
+def mounted(kind, path, options=""):
+    call("mount", kind.encode(), os.fsencode(path), kind.encode(), ctypes.c_ulong(0),
+         options.encode())
     try:
         yield
     finally:
