@@ -102,7 +102,7 @@ struct gateway *gateway_open(const struct config *config, struct event_base *bas
 					       .remember = on_remember,
 					       .save = on_save,
 					       .user = gateway };
-	struct association_standing standing;
+	struct association_standing standing = { 0 };
 
 	failure_set(failure, 0, "out of memory");
 	if (!gateway)

@@ -36,7 +36,7 @@ static void check_limits(const struct gateway *gateway, const struct context *dr
 static void check_codecs(const struct gateway *gateway, struct context *draft,
 			 struct misfits *misfits)
 {
-	bool transcoded[MAX_CONTEXT_STREAMS], any = false;
+	bool transcoded[MAX_CONTEXT_STREAMS] = { 0 }, any = false;
 
 	for_each_stream(stream, draft)
 		any |= transcoded[stream - draft->streams] =
@@ -147,9 +147,14 @@ static bool end_connections(struct gateway *gateway, const struct context *conte
 /* On another host nothing has been seen of the media, which is not to say that it has stopped. */
 static void rearm_events(struct context *draft)
 {
+	const uint64_t now_ms = clock_now_ms();
+
 	for_each_termination(termination, draft) {
+		/* That host's clock may have been ahead. */
+		termination->added_ms = MIN(termination->added_ms, now_ms);
+		termination->signalled_ms = MIN(termination->signalled_ms, now_ms);
 		for (uint32_t i = 0; i < termination->events.count; i++)
-			termination->events.armed[i].since_ms = clock_now_ms();
+			termination->events.armed[i].since_ms = now_ms;
 	}
 }
 

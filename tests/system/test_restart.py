@@ -1,5 +1,7 @@
 """What a restarted agent still knows, and what it tells the controller."""
 
+import contextlib
+
 import pytest
 
 from harness import streams as tcp
@@ -8,9 +10,11 @@ from harness.association import (ADD, AUDIT, GRACEFUL, REGISTER, RESTORATION, ex
                                  service_change)
 from harness.calls import LATCH, Calls, local, media
 from harness.data_channels import ChannelCall, dcmap
+from harness.dtls import Certificate, DtlsPhone
 from harness.lab import NEIGHBOUR, STRANGER
 from harness.media import assert_dropped, assert_two_way, relay
 from harness.profile import arm_root, audit_root, notified, request_id
+from harness.srtp import SecureLeg
 
 CAUSE = "E=3{g/cause}"
 RESTARTED = {"generalcause": "ft", "failurecause": "the gateway restarted"}
@@ -186,6 +190,15 @@ def test_calls_beyond_a_lowered_limit_are_released(controller, calls, gateway):
     assert late[0].modify(media(local())).stream().local.endpoint.port
 
 
+def test_tcp_streams_beyond_a_lowered_limit_are_released(controller, gateway, streams):
+    streams.pair()
+    late = streams.add("access", descriptors=tcp.CHANGES)
+    gateway.configure(tcp={"max_streams": 2})
+    gateway.restart()
+    assert late.next_event() == ("g/cause", {"generalcause": "ft"})
+    assert gateway.metrics()["iqgate_state_aware_streams"] == 2
+
+
 def test_a_tcp_connection_is_reported_released_and_the_stream_listens_again(controller, gateway,
                                                                             streams):
     access, core = streams.pair(descriptors=tcp.CHANGES, core={"setup": "active"})
@@ -222,6 +235,20 @@ def test_an_sctp_association_is_reported_released(lab, controller, gateway, make
     assert [notified(controller).events for _ in range(3)] == [
         {"sctpbcc/bncchange": {"type": "rel"}}, {"tlsbsc/bncchange": {"type": "rel"}},
         {"g/cause": RESTARTED}]
+
+
+def test_fax_over_dtls_is_reported_released(lab, controller, calls, gateway, tmp_path):
+    certificate = Certificate(tmp_path)
+    access = SecureLeg(controller, calls.phone(lab.access, 4), "image {port} UDP/DTLS t38",
+                       ["a=fingerprint:sha-256 $"], [certificate.line], rtcp=False,
+                       descriptors="E=1{g/cause,tlsbsc/BNCChange}")
+    with contextlib.closing(DtlsPhone(lab.access.far, access.rtp, certificate,
+                                      profile=None)) as phone:
+        phone.carry_until(lambda: controller.queued("notifyReq"), "the handshake")
+        assert notified(controller).events == {"tlsbsc/bncchange": {"type": "est"}}
+        gateway.restart()
+    assert [notified(controller).events for _ in range(2)] == [
+        {"tlsbsc/bncchange": {"type": "rel"}}, {"g/cause": RESTARTED}]
 
 
 def test_a_call_through_iqalg_survives_and_can_be_deleted(lab, alg, bare_gateway):
