@@ -66,8 +66,7 @@ void calls_release_all(struct calls *calls);
 void calls_set_alarm(struct calls *calls, const struct context *context, uint64_t due_ms);
 struct context *calls_first_alarm(const struct calls *calls, uint64_t *due_ms);
 
-/* Hears of what must be saved. Both are called in the middle of a change, and may only take note.
- */
+/* Hears of what must be saved. Both are called in mid-change, and may only take note. */
 struct calls_watcher {
 	void (*changed)(void *user); /* calls_take_changed() has a context to give */
 	void (*deleted)(void *user, uint32_t id);

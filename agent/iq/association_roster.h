@@ -74,7 +74,6 @@ void roster_redirect(struct roster *roster, const struct controller *from,
 /* Names the controller last in charge. */
 void roster_describe(const struct roster *roster, struct association_standing *standing);
 
-/* Makes that one last in charge again, and returns it; or if it is not allowed any more, the first.
- */
+/* Puts that one in charge again, and returns it. If it is no longer allowed, returns the first. */
 struct controller *roster_recall(struct roster *roster,
 				 const struct association_standing *standing);

@@ -55,8 +55,8 @@ class Churn:
 
     def _add(self, far_end):
         def conclude(reply):
-            ports = [Endpoint(address, int(port))
-                     for address, port in re.findall(r"IP4 (\S+)\s+(?:t=.*\s+)?m=audio (\d+)", reply)]
+            found = re.findall(r"IP4 (\S+)\s+(?:t=.*\s+)?m=audio (\d+)", reply)
+            ports = [Endpoint(address, int(port)) for address, port in found]
             self.idle.append(Call(int(re.search(r"C=(\d+)", reply)[1]),
                                   re.findall(r"A=([^{]+)", reply)[1], ports, far_end))
 

@@ -371,3 +371,13 @@ def test_what_cannot_go_over_tcp_is_refused(controller, gateway):
     ]:
         error = controller.refused(add_local(media=f"audio {{port}} {line} 8", lines=lines))
         assert error.code == 449 and words in error.text
+
+
+def test_a_restart_is_reported_and_the_peer_connects_again(controller, gateway, make_call):
+    call = make_call("E=1{g/cause}")
+    before = call.establish()
+    call.assert_two_way(before)
+    gateway.restart()
+    before.socket.assert_closed()
+    assert notified(controller).events["g/cause"]["failurecause"] == "the gateway restarted"
+    call.assert_two_way(call.establish())
