@@ -88,8 +88,10 @@ def test_the_agent_mounts_a_bpf_file_system_if_pin_dir_is_on_none(controller, ba
     bare_gateway.configure(pin_dir=str(bare_gateway.pin_dir))
     try:
         bare_gateway.start(controller)
-        assert bare_gateway.pin_dir.is_mount()
+        bare_gateway.restart("terminate")
+        assert bare_gateway.pin_dir.is_mount() and "adopting" in bare_gateway.log
         bare_gateway.finish(controller)
+        assert not bare_gateway.pin_dir.exists()
     finally:
         subprocess.run(["umount", "--lazy", "--quiet", bare_gateway.pin_dir])
 
