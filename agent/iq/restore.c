@@ -1,6 +1,7 @@
 #include "iq/restore.h"
 
 #include "base/clock.h"
+#include "base/heap.h"
 #include "call/bridges.h"
 #include "call/end_plans.h"
 #include "iq/alarms.h"
@@ -200,20 +201,31 @@ static bool restore_context(struct gateway *gateway, const struct record *record
 	return true;
 }
 
-bool restore_contexts(struct gateway *gateway, struct record_origin origin)
+static bool restore_each(struct gateway *gateway, struct record_origin origin)
 {
 	const struct journal *journal = gateway->journal;
-	const uint64_t start_ms = clock_now_ms();
-	const size_t count = journal_count(journal, RECORD_CONTEXT);
 
-	if (!calls_make_room(gateway->calls, count))
-		return false;
 	for (const struct record *record = journal_next(journal, RECORD_CONTEXT, NULL), *next;
 	     record; record = next) {
 		next = journal_next(journal, RECORD_CONTEXT, record);
 		if (!restore_context(gateway, record, origin))
 			return false;
 	}
+	return true;
+}
+
+bool restore_contexts(struct gateway *gateway, struct record_origin origin)
+{
+	const uint64_t start_ms = clock_now_ms();
+	const size_t count = journal_count(gateway->journal, RECORD_CONTEXT);
+	const size_t ample_bytes = count * context_size(2 * MAX_TERMINATIONS);
+	bool restored;
+
+	heap_begin_burst(ample_bytes);
+	restored = calls_make_room(gateway->calls, count) && restore_each(gateway, origin);
+	heap_end_burst(ample_bytes);
+	if (!restored)
+		return false;
 	leg_records_sweep(gateway->leg_records, gateway->calls);
 	if (count)
 		log_info("restored %u contexts in %ju ms", calls_usage(gateway->calls)->contexts,

@@ -10,6 +10,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "base/heap.h"
 #include "base/log.h"
 #include "state/origin.h"
 
@@ -154,7 +155,9 @@ bool checkpoint_file_load(struct checkpoint_file *file, const char *path, struct
 				    file->descriptor, 0);
 	if (content.data == MAP_FAILED)
 		return refuse_file(path, failure);
+	heap_begin_burst(content.length);
 	verdict = load_content(content, journal, &file->bytes, &why);
+	heap_end_burst(content.length);
 	if (content.length)
 		munmap((void *)content.data, content.length);
 	if (verdict == FILE_SOUND && file->bytes == content.length)

@@ -12,7 +12,7 @@ enum {
 	VERSION = 2,
 	ARENA_BYTES = 1 << 16,
 	TEXT_SIZE = 2048,
-	WATCH_MS = 50,
+	WATCH_MS = 5,
 };
 
 struct controller {
@@ -128,6 +128,7 @@ bool controller_await_gateway(struct controller *controller, pid_t gateway, stru
 	const struct timeval watch = timeval_from_ms(WATCH_MS);
 	struct controller_reply reply;
 
+	controller->registered = false;
 	while (!controller->registered) {
 		if (process_has_ended(gateway) || clock_now_ms() > deadline_ms)
 			return fail(failure, "the gateway did not register");

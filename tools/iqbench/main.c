@@ -6,6 +6,7 @@
 #include "handshakes.h"
 #include "process.h"
 #include "report.h"
+#include "restart.h"
 #include "setups.h"
 #include "transcoding.h"
 #include "transfers.h"
@@ -41,7 +42,7 @@ static const struct row rows[] = {
 
 struct options {
 	uint32_t flows, rounds;
-	bool help, setups, handshakes, transfers, transcoding;
+	bool help, restart, setups, handshakes, transfers, transcoding;
 	bool chosen[ARRAY_SIZE(rows)];
 };
 
@@ -57,6 +58,7 @@ static void print_usage(void)
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		printf("  %-14s  %s\n", rows[i].name, rows[i].title);
 	printf("  %-14s  %s\n", "calls", "iqalg with iqgate, and rtpengine, on calls a second");
+	printf("  %-14s  %s\n", "restart", "iqgate, on restoring its calls after SIGKILL");
 	printf("  %-14s  %s\n", "dtls", "iqgate's DTLS-SRTP handshakes");
 	printf("  %-14s  %s\n", "tls", "iqgate and socat, on 1 GB between TLS and TCP");
 	printf("  %-14s  %s\n", "transcoding", "iqgate and rtpengine, on each pair of codecs");
@@ -74,6 +76,8 @@ static bool choose_row(const char *name, struct options *options, struct failure
 {
 	if (span_is(span_of(name), "calls"))
 		return options->setups = true;
+	if (span_is(span_of(name), "restart"))
+		return options->restart = true;
 	if (span_is(span_of(name), "dtls"))
 		return options->handshakes = true;
 	if (span_is(span_of(name), "tls"))
@@ -112,6 +116,7 @@ static bool read_options(int count, char **arguments, struct options *options,
 	memset(options->chosen, optind == count, sizeof(options->chosen));
 	options->setups = options->handshakes = options->transfers = options->transcoding =
 		optind == count;
+	options->restart = optind == count;
 	for (int i = optind; valid && i < count; i++)
 		valid = choose_row(arguments[i], options, failure);
 	return valid;
@@ -178,6 +183,7 @@ static bool run(const struct options *options, struct failure *failure)
 	while (count)
 		relay_close(&results[--count].relay);
 	return measured && (!options->setups || setups_measure(options->rounds, failure)) &&
+	       (!options->restart || restart_measure(failure)) &&
 	       (!options->handshakes || handshakes_measure(failure)) &&
 	       (!options->transfers || transfers_measure(failure)) &&
 	       (!options->transcoding || transcoding_measure(failure));

@@ -50,6 +50,9 @@ bool relay_open(struct relay *relay, const struct row *row, unsigned int number,
 		uint32_t flow_count, struct failure *failure);
 void relay_close(struct relay *relay);
 
+/* For iqgate_driver: kills the agent if it runs, and returns when a new one answers H.248. */
+bool relay_restart(struct relay *relay, struct failure *failure);
+
 /* The CPU time so far of the ingress NAPI thread and the process. */
 uint64_t relay_cpu_ns(const struct relay *relay);
 

@@ -99,6 +99,14 @@ static bool start(struct relay *relay, struct failure *failure)
 	       controller_await_gateway(relay->control, relay->process, failure);
 }
 
+bool relay_restart(struct relay *relay, struct failure *failure)
+{
+	process_stop(relay->process);
+	relay->process = 0;
+	return start_gateway(relay, failure) &&
+	       controller_await_gateway(relay->control, relay->process, failure);
+}
+
 static bool start_with_alg(struct relay *relay, struct failure *failure)
 {
 	static const char text[] =
