@@ -17,10 +17,10 @@ enum {
 };
 
 struct migration {
+	struct realm_address old_addresses[CONFIG_MAX_ADDRESSES];
 	const struct config *config;
 	struct program *program;
 	struct old_array format, bindings, addresses, flows, details, next_hops, drops, counters;
-	struct realm_address old_addresses[CONFIG_MAX_ADDRESSES];
 	uint32_t *origins; /* for each flow, its index in the old maps, or NO_FLOW */
 };
 
@@ -180,13 +180,12 @@ static bool open_arrays(struct migration *migration)
 struct migration *migration_begin(const struct config *config, struct program *program,
 				  struct next_hops *next_hops)
 {
-	struct migration *migration = calloc(1, sizeof(*migration));
+	struct migration *migration = aligned_alloc(_Alignof(struct migration), sizeof(*migration));
 	uint32_t version;
 
 	if (!migration)
 		return NULL;
-	migration->config = config;
-	migration->program = program;
+	*migration = (struct migration){ .config = config, .program = program };
 	if (!open_arrays(migration) ||
 	    !(migration->origins = malloc(config->flow_count * sizeof(uint32_t)))) {
 		if (migration->format.entries)
