@@ -239,6 +239,11 @@ static void forget_calls(void *agent)
 	stop_serving(agent, true);
 }
 
+static bool has_forgotten(void *user)
+{
+	return fastpath_is_settled(((const struct agent *)user)->view.fastpath);
+}
+
 static bool has_an_address(const struct admin_view *view)
 {
 	for (uint16_t address = 0; address < view->config->address_count; address++)
@@ -250,7 +255,8 @@ static bool has_an_address(const struct admin_view *view)
 /* keepalived may have moved the addresses while no agent was running. */
 static bool join_pair(struct agent *agent, struct failure *failure)
 {
-	const struct standby_user user = { on_promoted, fall_silent, forget_calls, agent };
+	const struct standby_user user = { on_promoted, fall_silent, forget_calls, has_forgotten,
+					   agent };
 	struct admin_view *view = &agent->view;
 
 	if (!(view->standby =

@@ -247,6 +247,14 @@ void fastpath_silence(struct fastpath *fastpath, bool silent)
 	bindings_update(fastpath->program.bindings, fastpath->config, fastpath->layout, silent,
 			&misfit);
 	slowpath_silence(fastpath->slowpath, silent);
+	/* What follows a silence is the restoring of every call. */
+	stream_list_flush(&fastpath->streams);
+	fastpath->streams.batching = silent;
+}
+
+bool fastpath_is_settled(const struct fastpath *fastpath)
+{
+	return !slowpath_exchange(fastpath->slowpath)->waiting_removals;
 }
 
 static void clear_unheld_flows(struct fastpath *fastpath, bool (*holds)(void *user, uint32_t flow),
@@ -284,7 +292,7 @@ bool fastpath_take_over(struct fastpath *fastpath, bool (*holds)(void *user, uin
 	fastpath->migration = NULL;
 	report_latches(fastpath);
 	stream_list_flush(&fastpath->streams);
-	fastpath->streams.batching = false;
+	fastpath->streams.batching = fastpath->silent;
 	if (!program_pin(&fastpath->program, failure))
 		return false;
 	reserved_ports_take(fastpath->config);

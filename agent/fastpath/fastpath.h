@@ -57,6 +57,9 @@ void fastpath_close(struct fastpath *fastpath, enum fastpath_exit how);
  */
 void fastpath_silence(struct fastpath *fastpath, bool silent);
 
+/* False while a worker has yet to let go of a leg that was removed. */
+bool fastpath_is_settled(const struct fastpath *fastpath);
+
 struct flow_store fastpath_flow_store(struct fastpath *fastpath);
 struct conduit *fastpath_conduit(struct fastpath *fastpath);
 struct leg_store fastpath_leg_store(struct fastpath *fastpath);

@@ -121,6 +121,7 @@ void exchange_remove_leg(struct exchange *exchange, uint32_t flow)
 		return;
 	exchange->files[flow / 2] = NULL;
 	exchange->owners[flow / 2] = 0;
+	exchange->waiting_removals++;
 	give_order(exchange, file, removal(file));
 }
 
@@ -135,6 +136,7 @@ void exchange_take_orders(struct exchange *exchange, uint32_t worker,
 		if (order == removal(file)) {
 			follow(user, file->flow, NULL);
 			free(file);
+			exchange->waiting_removals--;
 		} else {
 			follow(user, file->flow, order);
 			discard_order(order);

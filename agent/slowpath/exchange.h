@@ -36,7 +36,8 @@ struct exchange {
 	_Atomic uint8_t *owners; /* for each port pair: 1 + the worker of its leg, or 0 */
 	struct leg_file **files; /* likewise; the control thread's */
 	_Atomic uint32_t waiting_events;
-	struct conduit *conduit; /* to and from the stream thread */
+	_Atomic uint32_t waiting_removals; /* of legs that a worker may still be using */
+	struct conduit *conduit;	   /* to and from the stream thread */
 	struct mailbox events;
 	struct mailbox orders[MAX_WORKERS];
 };

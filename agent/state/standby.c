@@ -157,6 +157,8 @@ static bool may_take_over(const struct standby *standby)
 {
 	const struct replica_reader *reader = &standby->reader;
 
+	if (!standby->user.has_forgotten(standby->user.user))
+		return false;
 	if (standby->rival_term)
 		return reader->copy.journal && reader->copy.term >= standby->rival_term &&
 		       reader->silent_ms >= RIVAL_SILENCE_MS;

@@ -16,6 +16,8 @@ struct standby_user {
 	void (*fall_silent)(void *user);
 	/* Then, and after a failure to serve: lets go of every call, telling nobody. */
 	void (*forget_calls)(void *user);
+	/* False until the workers have let go of them too. */
+	bool (*has_forgotten)(void *user);
 	void *user;
 };
 

@@ -108,6 +108,26 @@ def test_calls_go_on_when_the_active_host_is_cut_off(pair):
     assert not pair.controller.queued("notifyReq")
 
 
+def test_a_lost_carrier_or_a_dead_agent_moves_the_calls(pair):
+    pair.redis.start()
+    first, second = pair.start_with_keepalived()
+    access, core = pair.calls.connect()
+    access.modify("E=1{g/cause}")
+    pair.wait_until_copied(first, second)
+
+    first.set_carrier(pair.core, "down")
+    first.wait_for(role="standby")
+    second.wait_until_registered(pair.controller)
+    wait_for_media(access.rtp, core.rtp)
+    first.set_carrier(pair.core, "up")
+    pair.wait_until_copied(second, first)
+
+    second.kill()
+    first.wait_until_registered(pair.controller)
+    wait_for_media(access.rtp, core.rtp)
+    assert not pair.controller.queued("notifyReq")
+
+
 def test_a_demoted_node_sends_nothing_and_can_serve_again_without_redis(pair):
     active, _ = pair.start_by_hand()
     access, core = pair.calls.connect()
@@ -328,6 +348,18 @@ def test_tls_accepts_only_the_configured_server(pair, folder):
     fail_over(pair, active, standby)
     assert standby.context_ids() == ids(call)
     assert PASSWORD not in active.log + standby.log
+
+
+@pytest.mark.parametrize("keys, complaint", [
+    ({"redis": "redis://:secret@192.0.2.7"}, "standby.redis must be an address"),
+    ({"ca_file": "/dev/null"}, 'add "tls": true'),
+    ({"tls": True, "ca_file": "/dev/null"}, "standby.ca_file: cannot read"),
+    ({"password_file": "/dev/null"}, "standby.password_file: the first line"),
+])
+def test_check_names_a_bad_key(bare_gateway, keys, complaint):
+    bare_gateway.configure(standby={"redis": SERVER_ADDRESS} | keys)
+    done = bare_gateway.run_to_end("--check")
+    assert done.returncode == 1 and complaint in done.stderr and "secret" not in done.stderr
 
 
 def test_a_gateway_without_redis_is_no_standby(gateway):

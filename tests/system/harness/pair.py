@@ -168,6 +168,9 @@ class Node(Gateway):
         for segment in self._pair.segments:
             segment.far.ip(f"link set {self._port} master eth0")
 
+    def set_carrier(self, segment, state):
+        segment.far.ip(f"link set {self._port} {state}")
+
     def standby(self):
         return self.status()["standby"]
 
