@@ -1,49 +1,16 @@
 #include "call/calls.h"
 
 #include <stdlib.h>
-#include <sys/queue.h>
 
-#include "base/hash.h"
-#include "base/schedule.h"
 #include "call/bridges.h"
+#include "call/calls_parts.h"
 #include "call/end_plans.h"
 #include "call/leg_plans.h"
-#include "call/plan.h"
 #include "call/traffic.h"
 #include "call/view.h"
 
 /* H.248.1 reserves the two highest context ids. */
 #define LAST_CONTEXT_ID 0xfffffffdu
-
-/* What ties one stored context into the tables. */
-struct call {
-	struct context *context;
-	struct hash_entry by_id;
-	struct termination_entry {
-		struct hash_entry by_number;
-		struct call *call;
-	} terminations[MAX_TERMINATIONS];
-	struct schedule_entry alarm;
-	TAILQ_ENTRY(call) by_age, by_change;
-	bool changed;
-};
-
-struct calls {
-	const struct config *config;
-	struct flow_store store;
-	struct leg_store legs;
-	struct end_store ends;
-	struct ports *ports;
-	struct hash contexts, terminations;
-	struct schedule alarms;
-	TAILQ_HEAD(, call) by_age, changed;
-	struct calls_watcher watcher;
-	struct calls_usage usage;
-	uint32_t last_context_id, last_termination_number;
-	struct context *draft;
-	struct call *unpublished;
-	struct plan plan;
-};
 
 static const struct context NO_CONTEXT;
 
@@ -72,7 +39,7 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 	return calls;
 }
 
-static void description_free(const struct description *description)
+void description_free(const struct description *description)
 {
 	char *sdp = (char *)description->sdp;
 
@@ -122,13 +89,6 @@ struct ports *calls_ports(const struct calls *calls)
 	return calls->ports;
 }
 
-static struct call *find_call(const struct calls *calls, uint32_t id)
-{
-	struct hash_entry *entry = hash_find(&calls->contexts, id);
-
-	return entry ? container_of(entry, struct call, by_id) : NULL;
-}
-
 struct context *calls_find(const struct calls *calls, uint32_t id)
 {
 	const struct call *call = find_call(calls, id);
@@ -150,45 +110,6 @@ struct context *calls_next(const struct calls *calls, const struct context *afte
 					: TAILQ_FIRST(&calls->by_age);
 
 	return next ? next->context : NULL;
-}
-
-void calls_watch(struct calls *calls, struct calls_watcher watcher)
-{
-	calls->watcher = watcher;
-}
-
-void calls_note_change(struct calls *calls, const struct context *context)
-{
-	struct call *call = find_call(calls, context->id);
-
-	if (call->changed)
-		return;
-	call->changed = true;
-	TAILQ_INSERT_TAIL(&calls->changed, call, by_change);
-	if (calls->watcher.changed)
-		calls->watcher.changed(calls->watcher.user);
-}
-
-const struct context *calls_take_changed(struct calls *calls)
-{
-	struct call *call = TAILQ_FIRST(&calls->changed);
-
-	if (!call)
-		return NULL;
-	TAILQ_REMOVE(&calls->changed, call, by_change);
-	call->changed = false;
-	return call->context;
-}
-
-struct calls_numbering calls_numbering(const struct calls *calls)
-{
-	return (struct calls_numbering){ calls->last_context_id, calls->last_termination_number };
-}
-
-void calls_set_numbering(struct calls *calls, struct calls_numbering numbering)
-{
-	calls->last_context_id = numbering.last_context_id;
-	calls->last_termination_number = numbering.last_termination_number;
 }
 
 static void publish_legs(const struct calls *calls, const struct context *context)
@@ -424,7 +345,7 @@ static struct call *create_call(struct calls *calls, uint32_t id)
 	return call;
 }
 
-static struct call *store_draft(struct calls *calls, struct call *call)
+struct call *calls_store_draft(struct calls *calls, struct call *call)
 {
 	const struct context *draft = calls->draft;
 	struct context *stored = malloc(context_size(draft->stream_count));
@@ -451,60 +372,12 @@ bool calls_commit(struct calls *calls)
 			delete_call(calls, old);
 		return true;
 	}
-	if (!(call = store_draft(calls, old)))
+	if (!(call = calls_store_draft(calls, old)))
 		return false;
 	calls->usage.contexts_created += !old;
 	calls->unpublished = call;
 	calls_note_change(calls, call->context);
 	return true;
-}
-
-bool calls_make_room(struct calls *calls, size_t contexts)
-{
-	if (contexts <= calls->config->capacity.max_contexts)
-		return true;
-	schedule_destroy(&calls->alarms);
-	return schedule_init(&calls->alarms, contexts);
-}
-
-struct context *calls_restore(struct calls *calls)
-{
-	const struct call *call = store_draft(calls, NULL);
-	bool rebased, learnt;
-
-	if (!call)
-		return NULL;
-	rebased = traffic_rebase(calls->config, &calls->store, call->context);
-	learnt = traffic_collect(calls->config, &calls->store, call->context);
-	calls_republish(calls, call->context);
-	if (rebased || learnt)
-		calls_note_change(calls, call->context);
-	return call->context;
-}
-
-void calls_drop_streams(struct calls *calls, const struct termination *termination)
-{
-	struct context *draft = calls->draft;
-	uint32_t kept = 0;
-
-	for_each_stream(stream, draft) {
-		if (stream->termination != context_slot(draft, termination)) {
-			draft->streams[kept++] = *stream;
-			continue;
-		}
-		if (stream->ports.port)
-			ports_release(calls->ports, stream->ports, true);
-		description_free(&stream->local);
-		description_free(&stream->remote);
-	}
-	draft->stream_count = kept;
-}
-
-void calls_discard_unclaimed(struct calls *calls)
-{
-	for_each_stream(stream, calls->draft)
-		stream->ports.port = 0;
-	release_difference(calls, calls->draft, &NO_CONTEXT);
 }
 
 void calls_discard(struct calls *calls)

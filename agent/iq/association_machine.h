@@ -84,8 +84,8 @@ struct machine {
 	uint32_t pause_ms; /* the longest wait after the next round that fails */
 	uint32_t version;
 	bool version_assumed; /* the controller named none, so that of its requests is followed */
+	bool restored;	      /* an earlier process had registered, and this one has its contexts */
 	uint64_t registrations;
-	bool restored; /* an earlier process had registered, and this one has its contexts */
 	struct event_cause cause;
 	struct transport_address homes[CONFIG_MAX_HOMES]; /* of the peer last chosen */
 	size_t home_count;

@@ -84,13 +84,22 @@ static void fail_compaction(struct checkpoint *checkpoint)
 	note_failure(checkpoint, error, !checkpoint->failing);
 }
 
-static bool wants_compaction(const struct checkpoint *checkpoint)
+static bool has_work(const struct checkpoint *checkpoint)
 {
 	const struct journal_usage live = journal_usage(checkpoint->journal);
 	const uint64_t needed = live.bytes + RECORD_HEAD_BYTES * live.records;
 
-	return !exists(&checkpoint->file) ||
-	       checkpoint->file.bytes > needed + needed / 2 + SLACK_BYTES;
+	return exists(&checkpoint->retired) ||
+	       (!checkpoint->removed &&
+		(!exists(&checkpoint->file) || exists(&checkpoint->successor) ||
+		 checkpoint->file.bytes > needed + needed / 2 + SLACK_BYTES));
+}
+
+/* A wait after a failure is left to run out. */
+static void plan_turn(struct checkpoint *checkpoint)
+{
+	if (has_work(checkpoint) && !evtimer_pending(checkpoint->turn, NULL))
+		take_turn_in(checkpoint, 0);
 }
 
 static void take_group(void *user, struct span group)
@@ -112,8 +121,7 @@ static void take_group(void *user, struct span group)
 	if (exists(&checkpoint->successor) &&
 	    !checkpoint_file_append(&checkpoint->successor, group))
 		fail_compaction(checkpoint);
-	if (wants_compaction(checkpoint) && !evtimer_pending(checkpoint->turn, NULL))
-		take_turn_in(checkpoint, 0);
+	plan_turn(checkpoint);
 }
 
 /* ext4 starts writing a file out when it is renamed over another, but not in an exchange. */
@@ -166,15 +174,9 @@ static void on_turn(evutil_socket_t socket UNUSED, short what UNUSED, void *user
 
 	if (exists(&checkpoint->retired))
 		shrink(&checkpoint->retired);
-	else if (!checkpoint->removed &&
-		 (exists(&checkpoint->successor) || wants_compaction(checkpoint)) &&
-		 !compact_a_slice(checkpoint))
+	else if (has_work(checkpoint) && !compact_a_slice(checkpoint))
 		fail_compaction(checkpoint);
-	if (exists(&checkpoint->successor) || exists(&checkpoint->retired))
-		take_turn_in(checkpoint, 0);
-	else if (!checkpoint->removed && wants_compaction(checkpoint) &&
-		 !evtimer_pending(checkpoint->turn, NULL))
-		take_turn_in(checkpoint, 0);
+	plan_turn(checkpoint);
 }
 
 struct checkpoint *checkpoint_open(const char *state_dir, struct event_base *base,

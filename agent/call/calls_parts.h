@@ -1,0 +1,51 @@
+/* What calls.c, which changes contexts, shares with calls_saving.c, which serves restarts. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "base/hash.h"
+#include "base/schedule.h"
+#include "call/calls.h"
+#include "call/plan.h"
+
+/* What ties one stored context into the tables. */
+struct call {
+	struct context *context;
+	struct hash_entry by_id;
+	struct termination_entry {
+		struct hash_entry by_number;
+		struct call *call;
+	} terminations[MAX_TERMINATIONS];
+	struct schedule_entry alarm;
+	TAILQ_ENTRY(call) by_age, by_change;
+	bool changed;
+};
+
+struct calls {
+	const struct config *config;
+	struct flow_store store;
+	struct leg_store legs;
+	struct end_store ends;
+	struct ports *ports;
+	struct hash contexts, terminations;
+	struct schedule alarms;
+	TAILQ_HEAD(, call) by_age, changed;
+	struct calls_watcher watcher;
+	struct calls_usage usage;
+	uint32_t last_context_id, last_termination_number;
+	struct context *draft;
+	struct call *unpublished;
+	struct plan plan;
+};
+
+static inline struct call *find_call(const struct calls *calls, uint32_t id)
+{
+	struct hash_entry *entry = hash_find(&calls->contexts, id);
+
+	return entry ? container_of(entry, struct call, by_id) : NULL;
+}
+
+/* Stores the draft in `call`, or in a new one if that is NULL. NULL if memory ran out. */
+struct call *calls_store_draft(struct calls *calls, struct call *call);
+
+void description_free(const struct description *description);
