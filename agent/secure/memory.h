@@ -23,6 +23,6 @@ struct secure_memory {
 
 /*
  * Before a leg resumes from it. Unless it is sure to name every index that was sent, the leg will
- * send under new SSRCs, and this returns true.
+ * send under new SSRCs.
  */
-bool secure_memory_make_safe(struct secure_memory *memory, bool may_be_stale);
+void secure_memory_make_safe(struct secure_memory *memory, bool may_be_stale);
