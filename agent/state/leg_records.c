@@ -8,8 +8,9 @@
 #include "state/leg_fields.h"
 
 enum {
+	SLICE_MS = 100,
 	COPY_PERIOD_MS = 5000,
-	COPY_SLICES = 50,
+	LONE_COPY_PERIOD_MS = 60000, /* without a standby, a copy is seldom needed */
 	/* How far a stale numbering is moved on: at least what a period sends, and less than a
 	 * receiver takes for a new start (RFC 3550 A.1). */
 	MIN_PACKET_MS = 10,
@@ -44,8 +45,10 @@ static void copy_to_journal(const struct leg_records *records, uint32_t pair)
 static void copy_a_slice(evutil_socket_t unused UNUSED, short what UNUSED, void *user)
 {
 	struct leg_records *records = user;
+	const uint32_t period_ms =
+		records->config->standby.redis.port ? COPY_PERIOD_MS : LONE_COPY_PERIOD_MS;
 
-	for (uint32_t left = howmany(records->pair_count, COPY_SLICES); left; left--) {
+	for (uint32_t left = howmany(records->pair_count, period_ms / SLICE_MS); left; left--) {
 		const uint32_t pair = records->next_to_copy;
 
 		records->next_to_copy = (pair + 1) % records->pair_count;
@@ -58,7 +61,7 @@ struct leg_records *leg_records_open(const struct config *config, struct event_b
 				     struct journal *journal, const struct leg_memories *memories,
 				     struct leg_store workers)
 {
-	const struct timeval slice = timeval_from_ms(COPY_PERIOD_MS / COPY_SLICES);
+	const struct timeval slice = timeval_from_ms(SLICE_MS);
 	struct leg_records *records = malloc(sizeof(*records));
 
 	if (!records)

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import itertools
 import random
 import struct
@@ -12,13 +13,14 @@ import pytest
 from aioice import stun
 
 from harness.browser import Browser
-from harness.calls import Leg, local, local_control, media, remote
+from harness.calls import Calls, Leg, local, local_control, media, remote
 from harness.dtls import Certificate, DtlsPhone
 from harness.event_loop import EventLoop
 from harness.formats import AMR_WB, PCMA, PCMU, choices, dynamic, join
-from harness.ice import ICE_REQUESTS, IcePhone, check
+from harness.ice import ICE_REQUESTS, IcePhone, credentials
 from harness.lab import PHONE
 from harness.media import assert_dropped, assert_two_way
+from harness.namespace import run
 from harness.profile import notified
 from harness.rtp import RR, SDES, Talker, amr_wb, hear, rtcp
 from harness.srtp import SAVP, SSRC, Key, SecureLeg, Srtp, is_rtcp, numbered
@@ -72,14 +74,16 @@ class Call:
             self.srtp.assert_up(self.access.rtcp, self.core.rtcp, rtcp(RR, b"", ssrc=SSRC ^ 1))
 
 
+def connect_sdes(lab, controller, calls, local_line=None):
+    srtp = Srtp()
+    access = SecureLeg(controller, calls.phone(lab.access, 4), SAVP,
+                       [local_line or srtp.theirs.line()], [srtp.ours.line()])
+    return Call(access, calls.add("core", 4, access.context), srtp)
+
+
 @pytest.fixture
 def connect(lab, controller, calls):
-    def connect(srtp=None, local_line=None):
-        srtp = srtp or Srtp()
-        access = SecureLeg(controller, calls.phone(lab.access, 4), SAVP,
-                           [local_line or srtp.theirs.line()], [srtp.ours.line()])
-        return Call(access, calls.add("core", 4, access.context), srtp)
-    return connect
+    return functools.partial(connect_sdes, lab, controller, calls)
 
 
 def memory_file(gateway):
@@ -198,6 +202,21 @@ def test_a_leg_that_cannot_know_its_indexes_sends_under_new_ssrcs(gateway, conne
     assert call.down(numbered(70_001))[8:12] == alias
 
 
+def test_a_full_state_dir_costs_no_call(lab, idle_gateway, controller, request):
+    folder = Path(idle_gateway.config["state_dir"])
+    folder.mkdir(exist_ok=True)
+    run("mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", folder)
+    request.addfinalizer(lambda: run("umount", "--lazy", folder))
+    idle_gateway.start(controller)
+    with pytest.raises(OSError):
+        (folder / "ballast").write_bytes(bytes(1 << 17))
+    calls = Calls(lab, controller)
+    for _ in range(10):  # beyond the pages that the checkpoint gives up
+        connect_sdes(lab, controller, calls).talk(1, 2)
+    assert "no room for" in idle_gateway.log and not memory_file(idle_gateway).exists()
+    idle_gateway.finish(controller)
+
+
 @pytest.fixture
 def dtls(lab, controller, calls, tmp_path):
     """Makes a call whose Remote names an OpenSSL phone, and any number of such phones."""
@@ -261,12 +280,12 @@ def test_dtls_keys_resume_from_the_checkpoint_alone(gateway, dtls):
 @pytest.mark.config(ice={"mode": "full", "consent_timeout_s": 2})
 def test_ice_keeps_its_pair_answers_checks_and_tests_consent(lab, gateway, controller, calls):
     with contextlib.closing(EventLoop(lab.access.far)) as loop, \
-            contextlib.closing(IcePhone(loop, lab.access.address(4, PHONE))) as phone:
+            contextlib.closing(IcePhone(loop, lab.access.address(4, PHONE), False)) as phone:
         descriptor = media(local_control("ipdc/realm=access", "mgastuns/astuns=ON", rtcp=False),
                            local(lines=ICE_REQUESTS), remote(phone.endpoint, lines=phone.lines))
         access = Leg(controller, controller.call(
             f"C=${{A=ip/$/$/${{{descriptor},E=1{{ostuncc/ccr,stnconfres/confail}},"
-            "SG{ostuncc/scc{cntrl=controlled},stnconfres/contest{tstint=100}}}}"), phone)
+            "SG{ostuncc/scc{cntrl=controlling},stnconfres/contest{tstint=100}}}}"), phone)
         core = calls.add("core", 4, access.context, rtcp=False)
         phone.connect(access.local)
         assert set(notified(controller).events) == {"ostuncc/ccr"}
@@ -277,7 +296,15 @@ def test_ice_keeps_its_pair_answers_checks_and_tests_consent(lab, gateway, contr
         assert_two_way(access.rtp, core.rtp)
         wait_until(lambda: sum(message.message_class == stun.Class.REQUEST
                                for message in socket.stun_received) >= 3, "consent checks")
-        assert check(lab.access.socket(4, PHONE), access.local, phone.agent.local_username) is None
+        ufrag, password = credentials(access.local.lines)
+        request = stun.Message(stun.Method.BINDING, stun.Class.REQUEST)
+        request.attributes.update({"USERNAME": f"{ufrag}:{phone.agent.local_username}",
+                                   "PRIORITY": 1, "ICE-CONTROLLED": 1})
+        request.add_message_integrity(password.encode())
+        socket.send(bytes(request), access.local.endpoint)
+        wait_until(lambda: (request.transaction_id, stun.Class.RESPONSE) in [
+            (message.transaction_id, message.message_class) for message in socket.stun_received],
+            "the answer to a check")
 
         socket.loses = lambda way: True
         assert set(notified(controller).events) == {"stnconfres/confail"}
