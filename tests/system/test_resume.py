@@ -31,6 +31,8 @@ AUDIO = "audio {port} UDP/TLS/RTP/SAVP 8"
 TAG_LENGTH = 10
 LEDGER_ENTRIES = 16
 
+pytestmark = pytest.mark.config(capacity={"max_contexts": 50}, tcp={"max_streams": 10})
+
 
 class Call:
     """SRTP towards a phone, which notes the index of every packet that the gateway protects."""
