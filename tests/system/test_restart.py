@@ -190,6 +190,18 @@ def test_calls_beyond_a_lowered_limit_are_released(controller, calls, gateway):
     assert late[0].modify(media(local())).stream().local.endpoint.port
 
 
+def test_a_call_whose_codec_has_gone_is_released(controller, calls, gateway, tmp_path):
+    access, _ = calls.connect(line="audio {port} RTP/AVP 18", descriptors=CAUSE,
+                              core={"descriptors": CAUSE})
+    assert gateway.metrics()["iqgate_transcoded_streams"] == 2
+    gateway.configure(transcoding={"plugin_dir": str(tmp_path)})
+    gateway.restart()
+    for _ in range(2):
+        released = notified(controller)
+        assert (released.context, list(released.events)) == (access.context, ["g/cause"])
+    assert "its codec is no longer there" in gateway.log
+
+
 def test_tcp_streams_beyond_a_lowered_limit_are_released(controller, gateway, streams):
     streams.pair()
     late = streams.add("access", descriptors=tcp.CHANGES)
