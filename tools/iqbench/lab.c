@@ -309,6 +309,11 @@ bool lab_await_delivery(struct lab *lab, struct failure *failure)
 		    counts->awaited, counts->delivered);
 }
 
+void lab_write_off_losses(struct lab *lab)
+{
+	lab->programs->bss->awaited = lab_delivered(lab);
+}
+
 uint64_t lab_delivered(const struct lab *lab)
 {
 	const volatile struct lab_bpf__bss *counts = lab->programs->bss;

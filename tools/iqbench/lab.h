@@ -82,4 +82,5 @@ bool lab_start_threads(struct lab *lab, struct failure *failure);
 /* Announces packets before they are sent; then sleeps until the sink has counted them all. */
 void lab_expect(struct lab *lab, unsigned int packets);
 bool lab_await_delivery(struct lab *lab, struct failure *failure);
+void lab_write_off_losses(struct lab *lab);
 uint64_t lab_delivered(const struct lab *lab);

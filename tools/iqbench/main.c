@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "gap.h"
 #include "handshakes.h"
 #include "process.h"
 #include "report.h"
@@ -58,7 +59,8 @@ static void print_usage(void)
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		printf("  %-14s  %s\n", rows[i].name, rows[i].title);
 	printf("  %-14s  %s\n", "calls", "iqalg with iqgate, and rtpengine, on calls a second");
-	printf("  %-14s  %s\n", "restart", "iqgate, on restoring its calls after SIGKILL");
+	printf("  %-14s  %s\n", "restart",
+	       "iqgate, on restoring its calls after SIGKILL, and SRTP's gap");
 	printf("  %-14s  %s\n", "dtls", "iqgate's DTLS-SRTP handshakes");
 	printf("  %-14s  %s\n", "tls", "iqgate and socat, on 1 GB between TLS and TCP");
 	printf("  %-14s  %s\n", "transcoding", "iqgate and rtpengine, on each pair of codecs");
@@ -183,7 +185,7 @@ static bool run(const struct options *options, struct failure *failure)
 	while (count)
 		relay_close(&results[--count].relay);
 	return measured && (!options->setups || setups_measure(options->rounds, failure)) &&
-	       (!options->restart || restart_measure(failure)) &&
+	       (!options->restart || (restart_measure(failure) && gap_measure(failure))) &&
 	       (!options->handshakes || handshakes_measure(failure)) &&
 	       (!options->transfers || transfers_measure(failure)) &&
 	       (!options->transcoding || transcoding_measure(failure));

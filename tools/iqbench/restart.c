@@ -9,6 +9,7 @@
 enum {
 	CALLS = 50000,
 	RESTARTS = 5,
+	LAB_NUMBER = 253,
 	TARGET_MS = 1000,
 };
 
@@ -46,7 +47,7 @@ bool restart_measure(struct failure *failure)
 {
 	struct relay relay;
 	struct timing timing;
-	const bool measured = relay_open(&relay, &plain_calls, 0, CALLS, failure) &&
+	const bool measured = relay_open(&relay, &plain_calls, LAB_NUMBER, CALLS, failure) &&
 			      time_restarts(&relay, &timing, failure);
 	double clock_ms;
 

@@ -145,26 +145,30 @@ static bool address_next_frame(struct traffic *traffic, struct frame *frame, uin
 	return true;
 }
 
-bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure *failure)
+bool traffic_send_burst(struct traffic *traffic, struct lab *lab, struct failure *failure)
 {
 	const struct frame common = common_frame(frame_bytes(traffic));
 	struct frame frames[TRAFFIC_BURST];
 	struct iovec pieces[TRAFFIC_BURST];
 	struct mmsghdr messages[TRAFFIC_BURST];
 
+	for (int i = 0; i < TRAFFIC_BURST; i++) {
+		frames[i] = common;
+		if (!address_next_frame(traffic, &frames[i], SAMPLES))
+			return fail(failure, "cannot protect a packet");
+		pieces[i] = (struct iovec){ &frames[i], frame_bytes(traffic) };
+		messages[i] =
+			(struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[i], .msg_iovlen = 1 } };
+	}
+	lab_expect(lab, TRAFFIC_BURST);
+	return sendmmsg(lab->source, messages, TRAFFIC_BURST, 0) >= 0 ||
+	       fail(failure, "cannot send: %s", strerror(errno));
+}
+
+bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure *failure)
+{
 	for (uint32_t sent = 0; sent < traffic->flow_count; sent += TRAFFIC_BURST) {
-		for (int i = 0; i < TRAFFIC_BURST; i++) {
-			frames[i] = common;
-			if (!address_next_frame(traffic, &frames[i], SAMPLES))
-				return fail(failure, "cannot protect a packet");
-			pieces[i] = (struct iovec){ &frames[i], frame_bytes(traffic) };
-			messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &pieces[i],
-								     .msg_iovlen = 1 } };
-		}
-		lab_expect(lab, TRAFFIC_BURST);
-		if (sendmmsg(lab->source, messages, TRAFFIC_BURST, 0) < 0)
-			return fail(failure, "cannot send: %s", strerror(errno));
-		if (!lab_await_delivery(lab, failure))
+		if (!traffic_send_burst(traffic, lab, failure) || !lab_await_delivery(lab, failure))
 			return false;
 	}
 	return true;

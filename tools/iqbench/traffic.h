@@ -34,6 +34,9 @@ struct crypto_line traffic_crypto_line(uint32_t flow, bool from_phone);
 bool traffic_protect(struct traffic *traffic, struct failure *failure);
 void traffic_free(struct traffic *traffic);
 
+/* Sends a packet on each of the next flows, and does not wait for them. */
+bool traffic_send_burst(struct traffic *traffic, struct lab *lab, struct failure *failure);
+
 /* Sends at least a packet on every flow. Each burst has arrived before the next one leaves. */
 bool traffic_send_pass(struct traffic *traffic, struct lab *lab, struct failure *failure);
 
