@@ -1,6 +1,5 @@
 """The agent is killed at seeded random moments, while calls come and go and media runs."""
 
-import contextlib
 import itertools
 import random
 import re
@@ -13,6 +12,7 @@ import pytest
 from harness.association import RESTORATION, procedure
 from harness.calls import local, local_control, media, remote
 from harness.media import Flow, relay, rtp_packet
+from harness.talk import talking
 from harness.udp import Endpoint
 
 KILLS = 100
@@ -100,33 +100,12 @@ class Churn:
                   Flow(call.far_end, call.ports[1], rtp_packet))
 
 
-@contextlib.contextmanager
-def talking(sender, receiver):
-    """A packet every 5 ms, none of which may be lost."""
-    sent, done = [], threading.Event()
-
-    def talk():
-        while not done.wait(0.005):
-            sent.append(sender.send())
-
-    thread = threading.Thread(target=talk)
-    thread.start()
-    heard = []
-    try:
-        yield lambda: heard.extend(datagram.payload for datagram in receiver.socket.drain())
-    finally:
-        done.set()
-        thread.join()
-    heard += [receiver.receive().payload for _ in range(len(sent) - len(heard))]
-    assert sorted(heard) == sorted(sent)
-
-
 @pytest.mark.config(capacity={"max_contexts": 50}, media={"workers": 1}, tcp={"max_streams": 10})
 def test_every_acknowledged_call_survives_a_hundred_kills(lab, controller, gateway, calls):
     moments = random.Random(9)
     churn = Churn(lab, controller, random.Random(10))
     access, core = calls.connect()
-    with talking(access.rtp, core.rtp) as listen:
+    with talking(access.rtp, core.rtp, pause_s=0.01):
         for kill in range(KILLS):
             killer = threading.Timer(moments.uniform(0, LONGEST_LIFE_S), gateway.kill)
             killer.start()
@@ -147,6 +126,5 @@ def test_every_acknowledged_call_survives_a_hundred_kills(lab, controller, gatew
             assert gateway.pairs_in_use() == {"access": len(listed), "core": len(listed)}
             if kill % 10 == 9:
                 assert gateway.flows_in_use() == 2 * len(gateway.dump("streams")) == 4 * len(listed)
-            listen()
     assert churn.acknowledged > KILLS
     print(f"{churn.acknowledged} transactions were acknowledged")

@@ -27,13 +27,13 @@ class Direction:
 
 
 @contextlib.contextmanager
-def talking(one, other):
+def talking(one, other, pause_s=PAUSE_S):
     """Every packet sent during the block must arrive, once. Yields the two directions."""
     directions = Direction(one, other), Direction(other, one)
     over = threading.Event()
 
     def talk():
-        while not over.wait(PAUSE_S):
+        while not over.wait(pause_s):
             for direction in directions:
                 direction.sent.append(direction.sender.send())
                 direction.collect()
