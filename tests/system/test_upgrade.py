@@ -72,7 +72,7 @@ def in_a_dispatcher(lab, gateway):
 
 
 @pytest.mark.parametrize("attach", [
-    pytest.param(by_the_agent, marks=pytest.mark.vm),
+    by_the_agent,
     pytest.param(by_the_agent, marks=pytest.mark.lab(mtu=9000), id="with_jumbo_frames"),
     in_generic_mode, on_a_driver_without_xdp, by_the_operator,
     pytest.param(in_a_dispatcher, marks=pytest.mark.vm("freplace"))])

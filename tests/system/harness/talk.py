@@ -3,9 +3,9 @@
 import contextlib
 import threading
 
-from .wait import wait_until
+from .wait import PATIENCE_S, wait_until
 
-PAUSE_S = 0.0005
+PAUSE_S = PATIENCE_S / 30000  # half a millisecond, and longer where everything is slower
 
 
 class Direction:
