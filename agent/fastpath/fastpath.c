@@ -19,6 +19,10 @@
 #include "relay.skel.h"
 #include "slowpath/slowpath.h"
 
+enum {
+	FLOWS_AHEAD = 24
+};
+
 struct fastpath {
 	const struct config *config;
 	struct fastpath_user user;
@@ -36,7 +40,7 @@ struct fastpath {
 	struct ring_buffer *latched;
 	struct event *latched_readable;
 	struct event *patrol;
-	struct stream_list streams;
+	struct stream_list *streams;
 	bool silent, silence_wanted; /* they differ only until the take-over */
 };
 
@@ -158,10 +162,24 @@ static bool start_events(struct fastpath *fastpath, struct event_base *base,
 	fastpath->next_hops =
 		next_hops_new(fastpath->config, &fastpath->netlink, base,
 			      fastpath->program.next_hops, fastpath->program.next_hop_count);
-	if (!fastpath->latched || !fastpath->latched_readable || !fastpath->patrol ||
-	    !fastpath->next_hops || event_add(fastpath->latched_readable, NULL))
+	fastpath->streams =
+		stream_list_new(bpf_map__fd(fastpath->program.relay->maps.streams), base);
+	if (!fastpath->streams || !fastpath->latched || !fastpath->latched_readable ||
+	    !fastpath->patrol || !fastpath->next_hops ||
+	    event_add(fastpath->latched_readable, NULL))
 		return fail(failure, "cannot start the fast path: %s", strerror(errno));
 	return true;
+}
+
+/* The maps lie in small pages, at whose ends the processor stops reading ahead by itself. */
+static void prefetch_flow(const struct fastpath *fastpath, uint32_t index)
+{
+	const struct flow *flow =
+		&fastpath->program.flows[MIN(index, fastpath->config->flow_count - 1)];
+
+	__builtin_prefetch(flow);
+	__builtin_prefetch(&flow->rule[0]);
+	__builtin_prefetch(&flow->rule[1]);
 }
 
 /* Each rule holds a reference on its next hop, as if this agent had written it. */
@@ -171,6 +189,7 @@ static void adopt_next_hops(struct fastpath *fastpath)
 		struct flow_rule *rule = flow_table_rule(&fastpath->program.flows[i]);
 		const struct transport_address to = flow_table_destination(rule);
 
+		prefetch_flow(fastpath, i + FLOWS_AHEAD);
 		if (rule->next_hop && !next_hops_adopt(fastpath->next_hops, rule->next_hop,
 						       rule->source_address, &to))
 			rule->next_hop = 0;
@@ -180,8 +199,6 @@ static void adopt_next_hops(struct fastpath *fastpath)
 
 static void inherit(struct fastpath *fastpath)
 {
-	fastpath->streams.map = bpf_map__fd(fastpath->program.relay->maps.streams);
-	fastpath->streams.batching = true;
 	fastpath->silent = bindings_are_silent(fastpath->program.bindings);
 	if (fastpath->program.adopted) {
 		log_info("adopting the maps in %s", fastpath->config->pin_dir);
@@ -248,8 +265,7 @@ void fastpath_silence(struct fastpath *fastpath, bool silent)
 			&misfit);
 	slowpath_silence(fastpath->slowpath, silent);
 	/* What follows a silence is the restoring of every call. */
-	stream_list_flush(&fastpath->streams);
-	fastpath->streams.batching = silent;
+	stream_list_hold(fastpath->streams, silent);
 }
 
 bool fastpath_is_settled(const struct fastpath *fastpath)
@@ -291,8 +307,6 @@ bool fastpath_take_over(struct fastpath *fastpath, bool (*holds)(void *user, uin
 	migration_free(fastpath->migration);
 	fastpath->migration = NULL;
 	report_latches(fastpath);
-	stream_list_flush(&fastpath->streams);
-	fastpath->streams.batching = fastpath->silent;
 	if (!program_pin(&fastpath->program, failure))
 		return false;
 	reserved_ports_take(fastpath->config);
@@ -312,6 +326,7 @@ void fastpath_close(struct fastpath *fastpath, enum fastpath_exit how)
 	ring_buffer__free(fastpath->latched);
 	host_watch_free(fastpath->watch);
 	devices_free(fastpath->devices, how);
+	stream_list_free(fastpath->streams);
 	migration_free(fastpath->migration);
 	leg_desk_free(fastpath->leg_desk);
 	slowpath_close(fastpath->slowpath);
@@ -339,7 +354,7 @@ static void release_next_hop(void *fastpath, uint32_t next_hop)
 
 static void show_stream(void *owner, const struct stream_key *key, const struct stream_view *view)
 {
-	stream_list_show(&((struct fastpath *)owner)->streams, key, view);
+	stream_list_show(((struct fastpath *)owner)->streams, key, view);
 }
 
 struct flow_store fastpath_flow_store(struct fastpath *fastpath)

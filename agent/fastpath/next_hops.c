@@ -10,6 +10,7 @@
 
 enum {
 	LOOKUPS_AT_ONCE = 128,
+	ENTRIES_AHEAD = 64, /* a page */
 	/* A packet in flight may still read a released entry, so so many others go before it. */
 	RESTING_ENTRIES = 256,
 };
@@ -348,6 +349,8 @@ static void set_aside(struct next_hops *next_hops, struct entry *entry)
 void next_hops_free_unadopted(struct next_hops *next_hops)
 {
 	for (uint32_t i = 1; i < next_hops->capacity; i++) {
+		__builtin_prefetch(
+			&next_hops->map[MIN(i + ENTRIES_AHEAD, next_hops->capacity - 1)]);
 		if (i < next_hops->touched && next_hops->entries[i].references)
 			continue;
 		write_path(&next_hops->map[i], &(struct path){ .kind = PATH_NONE });

@@ -10,7 +10,7 @@ import struct
 
 import pytest
 
-from harness.calls import LATCH, Calls
+from harness.calls import LATCH, Calls, reserve
 from harness.gateway import BUILD, PORTS
 from harness.lab import STRANGER
 from harness.media import assert_dropped, assert_two_way, relay
@@ -260,3 +260,13 @@ def test_removing_the_pins_by_hand_ends_the_calls(lab, controller, gateway):
     host = lab.gateway.udp_socket(*access.local.endpoint)
     assert access.rtp.send() == host.receive().payload
     assert programs(lab) == [None, None]
+
+
+@pytest.mark.config(access={"ports": [10000, 10399]}, core={"ports": [10000, 10399]})
+def test_the_list_of_streams_fills_again_with_more_calls_than_one_batch(controller, gateway):
+    for _ in range(150):
+        controller.call(f"C=${{{reserve('access')},{reserve('core')}}}")
+    before = sorted(map(str, gateway.dump("streams")))
+    gateway.restart()
+    gateway.wait_until(lambda: sorted(map(str, gateway.dump("streams"))) == before, "the streams")
+    assert len(before) == 300
