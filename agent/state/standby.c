@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/heap.h"
 #include "state/origin.h"
 #include "state/redis_credentials.h"
 #include "state/replica_reader.h"
@@ -43,10 +44,14 @@ static void wait_to_promote(struct standby *standby)
 
 static bool load_all(struct journal *to, const struct journal *from)
 {
+	const size_t ample_bytes = 4 * journal_usage(from).bytes;
+
+	heap_begin_burst(ample_bytes);
 	for (enum record_kind kind = RECORD_GATEWAY; kind < RECORD_KINDS; kind++)
 		for (const struct record *record = NULL;
 		     (record = journal_next(from, kind, record));)
 			journal_load(to, record);
+	heap_end_burst(ample_bytes);
 	return journal_is_complete(to) && journal_is_complete(from);
 }
 
