@@ -187,8 +187,16 @@ void source_remove(struct srtp_context *context, struct source *source)
 
 static bool raise_window(struct index_window *window, uint64_t end)
 {
-	if (!end || (window->used && end <= window->highest + 1))
+	if (!end)
 		return false;
+	if (window->used && end <= window->highest + 1) {
+		const uint64_t age = window->highest + 1 - end;
+
+		/* What this process has skipped, the last one may have used. */
+		if (age < INDEX_WINDOW_SIZE)
+			window->used |= ~(index_bits)0 << age;
+		return false;
+	}
 	*window = index_window_used_up_to(end - 1);
 	return true;
 }

@@ -61,6 +61,26 @@ Test(resume, a_used_key_that_joins_a_line_moves_its_sources_on)
 	srtp_context_clear(&context);
 }
 
+Test(resume, a_used_key_that_joins_a_line_closes_its_gaps)
+{
+	struct master_keys both = test_keys(CM, 1, 2), first = both, second = both;
+	struct srtp_context context = { 0 };
+	struct ledger ledger = { 0 };
+
+	first.count = second.count = 1;
+	second.keys[0] = both.keys[1];
+	restart(&context, &ledger, second);
+	sent_sequence(&context, 95);
+	restart(&context, &ledger, first);
+	sent_sequence(&context, 90);
+	sent_sequence(&context, 100);
+	srtp_context_set_keys(&context, &both);
+	srtp_context_set_keys(&context, &second);
+	cr_assert(is_refused(&context, 95));
+	cr_assert_eq(sent_sequence(&context, 101), 101);
+	srtp_context_clear(&context);
+}
+
 Test(resume, a_memory_is_trusted_only_while_it_is_exact_and_complete)
 {
 	struct secure_memory memory = { 0 }, before;
