@@ -85,7 +85,7 @@ static struct root_record read_root(const struct journal *journal)
 	struct root_record root = { 0 };
 
 	if (!record || !record_read(record->bytes, ROOT, &root, origin_read(journal).shift_ms) ||
-	    root.events.count > MAX_EVENTS)
+	    !context_record_events_are_sound(&root.events))
 		return (struct root_record){ 0 };
 	root.standing.host[sizeof(root.standing.host) - 1] = '\0';
 	return root;

@@ -1,5 +1,6 @@
 #include "state/context_record.h"
 
+#include "bridge/settings.h"
 #include "state/context_fields.h"
 
 /* The tags that follow those of context_fields. Each stream follows its place. */
@@ -45,21 +46,54 @@ void context_record_write(struct record_writer *writer, const struct config *con
 	}
 }
 
-/* The checksum vouches for the rest. These are what the model uses as indexes. */
+/* The checksum vouches for the rest. These are what the model uses as indexes and counts. */
+bool context_record_events_are_sound(const struct events *events)
+{
+	if (events->count > MAX_EVENTS)
+		return false;
+	for (uint32_t i = 0; i < events->count; i++) {
+		if (events->armed[i].kind > EVENT_REALMS ||
+		    events->armed[i].direction.value > DIRECTION_OUT)
+			return false;
+	}
+	return true;
+}
+
 static bool is_sound_termination(const struct termination *termination)
 {
 	return !termination->name[TERMINATION_NAME_SIZE - 1] &&
-	       termination->events.count <= MAX_EVENTS &&
+	       context_record_events_are_sound(&termination->events) &&
 	       termination->state.interface_type.value < INTERFACE_TYPES &&
 	       termination->state.groups.count <= ARRAY_SIZE(termination->state.groups.ids);
+}
+
+static bool is_sound_control(const struct local_control *control)
+{
+	return control->mode <= MODE_LOOPBACK && control->tagging.value <= TAGGING_COPY &&
+	       control->interface_type.value < INTERFACE_TYPES &&
+	       control->ecn.method.value <= ECN_LEAP &&
+	       control->source_mask.prefix.bits <= 8 * sizeof(control->source_mask.prefix.ip) &&
+	       control->components.count <= ARRAY_SIZE(control->components.ids);
+}
+
+static size_t count_streams(const struct context *context, uint8_t slot)
+{
+	size_t count = 0;
+
+	for_each_stream(stream, context)
+		count += stream->termination == slot;
+	return count;
 }
 
 static bool is_sound_stream(const struct context *context, const struct stream *stream)
 {
 	return stream->termination < MAX_TERMINATIONS &&
 	       context->terminations[stream->termination].number && stream->end < END_KINDS &&
-	       stream->control.mode <= MODE_LOOPBACK && stream->ports.port % 2 == 0 &&
-	       stream->control.components.count <= ARRAY_SIZE(stream->control.components.ids);
+	       count_streams(context, stream->termination) <= MAX_STREAMS &&
+	       is_sound_control(&stream->control) && stream->ports.port % 2 == 0 &&
+	       stream->ports.address < CONFIG_MAX_ADDRESSES &&
+	       stream->bridge.kind <= BRIDGE_TRANSCODE &&
+	       stream->channel.subprotocol <= CHANNEL_T140;
 }
 
 static const char *find_realm(const struct config *config, struct termination *termination,

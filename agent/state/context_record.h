@@ -17,3 +17,5 @@ void context_record_write(struct record_writer *writer, const struct config *con
  */
 bool context_record_read(struct span bytes, const struct config *config, int64_t shift_ms,
 			 struct context *draft, const char *misfits[MAX_TERMINATIONS]);
+
+bool context_record_events_are_sound(const struct events *events);

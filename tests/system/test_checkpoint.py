@@ -9,7 +9,7 @@ import pytest
 from harness import checkpoint, kernel
 from harness.association import REGISTER, RESTORATION, procedure
 from harness.calls import Calls
-from harness.checkpoint import checkpoint_path, groups, with_head
+from harness.checkpoint import checkpoint_path, groups, rewrite, with_head
 from harness.media import assert_two_way
 
 
@@ -68,6 +68,35 @@ def test_an_unreadable_checkpoint_is_set_aside_for_a_cold_boot(controller, calls
     assert words in gateway.log and f"kept as {aside}" in gateway.log
     assert (earlier.read_bytes(), aside.read_bytes()) == (b"earlier", spoilt)
     gateway.assert_empty()
+
+
+def nested(*tags, value):
+    """A small number under the last tag, in structs under the others."""
+    field = bytes([2 * tags[-1], value])
+    for tag in reversed(tags[:-1]):
+        field = bytes([2 * tag + 1, len(field)]) + field
+    return field
+
+
+def stream_with(field):
+    return b"\x7d\0\x7f" + bytes([len(field)]) + field  # its place, and then the stream
+
+
+def test_a_value_out_of_range_costs_only_its_own_call(controller, calls, gateway):
+    additions = [nested(6, 0, 12, 2, value=1) + nested(6, 0, 12, 3, 0, 1, value=99),  # an event
+                 stream_with(nested(21, 18, 2, value=99)),  # an interface type
+                 stream_with(nested(26, 4, value=99)),  # a subprotocol
+                 stream_with(b"") * 16,  # one too many
+                 b""]
+    access, core = [calls.connect() for _ in additions][-1]
+    gateway.kill()
+    rewrite(checkpoint_path(gateway), lambda kind, key, content: content + (
+        additions[key - 1] if kind == checkpoint.CONTEXT else b""))
+    gateway.start(controller)
+    assert gateway.log.count("cannot be read, and the call is lost") == len(additions) - 1
+    assert gateway.holdings() == {"contexts": 1, "terminations": 2, "streams": 2, "flows": 4,
+                                  "pairs": 2}
+    assert_two_way(access.rtp, core.rtp)
 
 
 def test_a_checkpoint_from_before_the_host_booted_is_not_trusted(controller, calls, gateway):

@@ -45,3 +45,20 @@ def groups(content):
             records.append((kind, key, rest[:size - 1] if size else None))
             rest = rest[max(size - 1, 0):]
         yield records
+
+
+def spell_number(number):
+    return bytes([number]) if number < 0x80 else (bytes([number & 0x7F | 0x80])
+                                                  + spell_number(number >> 7))
+
+
+def rewrite(path, change):
+    """Gives each record the bytes `change(kind, key, bytes)`, or deletes it, with sound CRCs."""
+    content, body = path.read_bytes(), b""
+    for group in groups(content):
+        for kind, key, old in group:
+            new = old and change(kind, key, old)
+            size = 0 if new is None else len(new) + 1
+            body += b"".join(map(spell_number, (kind, key, size))) + (new or b"")
+    head = struct.pack("<II", len(body), zlib.crc32(body))
+    path.write_bytes(content[:HEAD.size] + head + struct.pack("<I", zlib.crc32(head)) + body)
