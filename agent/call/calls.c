@@ -26,6 +26,7 @@ struct calls *calls_open(const struct config *config, struct flow_store store,
 	calls->store = store;
 	calls->legs = legs;
 	calls->ends = ends;
+	calls->first_leg_serial = 1 + arc4random_uniform(INT32_MAX);
 	TAILQ_INIT(&calls->by_age);
 	TAILQ_INIT(&calls->changed);
 	calls->ports = ports_open(config);
@@ -220,7 +221,9 @@ bool calls_take_ports(struct calls *calls, struct stream *stream, struct port_pa
 	if (!ports_take(calls->ports, &wanted, calls->draft->id))
 		return false;
 	stream->ports = wanted;
-	stream->leg_serial = ++calls->draft->last_leg_serial;
+	stream->leg_serial = calls->draft->last_leg_serial ? calls->draft->last_leg_serial + 1
+							   : calls->first_leg_serial;
+	calls->draft->last_leg_serial = stream->leg_serial;
 	for (int kind = RTP; kind < COMPONENTS; kind++) {
 		struct component *component = &stream->components[kind];
 

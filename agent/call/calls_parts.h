@@ -33,6 +33,8 @@ struct calls {
 	struct calls_watcher watcher;
 	struct calls_usage usage;
 	uint32_t last_context_id, last_termination_number;
+	/* Random: ids start again at a cold boot, and no leg may pass for one from before it. */
+	uint32_t first_leg_serial;
 	struct context *draft;
 	struct call *unpublished;
 	struct plan plan;
