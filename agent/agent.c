@@ -202,6 +202,8 @@ static bool start_serving(struct agent *agent, struct failure *failure)
 /* Tells nobody, and leaves the journal as it is. */
 static void stop_serving(struct agent *agent, bool release)
 {
+	if (!release && agent->view.gateway)
+		leg_records_copy_all(agent->leg_records);
 	gateway_close(agent->view.gateway);
 	if (release && agent->calls)
 		calls_release_all(agent->calls);
@@ -265,6 +267,7 @@ static bool join_pair(struct agent *agent, struct failure *failure)
 	if (standby_was_active(view->standby) && has_an_address(view))
 		return start_serving(agent, failure) && standby_begin(view->standby, true, failure);
 	fastpath_silence(view->fastpath, true);
+	leg_memories_clear(agent->leg_memories, 0, view->config->flow_count / 2);
 	return fastpath_take_over(view->fastpath, holds_flow, NULL, failure) &&
 	       standby_begin(view->standby, false, failure);
 }

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -65,7 +66,7 @@ struct leg_memories *leg_memories_open(const struct config *config, struct failu
 	memories->bytes = sizeof(struct contents) + header.pair_count * sizeof(struct leg_memory);
 	snprintf(memories->path, sizeof(memories->path), "%.4000s/legs", config->state_dir);
 	memories->file = open(memories->path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
-	if (memories->file >= 0 && map_file(memories, &header))
+	if (memories->file >= 0 && !fchmod(memories->file, 0600) && map_file(memories, &header))
 		return memories;
 	failure_set(failure, 0, "state_dir: cannot use %s: %s", memories->path, strerror(errno));
 	leg_memories_close(memories);

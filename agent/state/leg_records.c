@@ -91,6 +91,14 @@ void leg_records_close(struct leg_records *records)
 	free(records);
 }
 
+void leg_records_copy_all(const struct leg_records *records)
+{
+	for (uint32_t pair = 0; pair < records->pair_count; pair++) {
+		if (records->holders[pair])
+			copy_to_journal(records, pair);
+	}
+}
+
 /* The name goes first and comes last, so that a memory is nobody's while it is half written. */
 static void fill(struct leg_memory *memory, const struct leg_memory *contents, uint64_t key)
 {
@@ -175,7 +183,11 @@ bool leg_records_resume(struct leg_records *records, const struct context *conte
 		secure_memory_make_safe(&memory->secure, false);
 	memory->is_inherited = true;
 	records->holders[pair] = key;
-	return memory->secure.channels[SECURE_RTP_PORT].has_keys;
+	/* The copy's time may be on another host's clock, which the journal is about to forget. */
+	if (origin.elsewhere && memory->bridge.numbering.started)
+		copy_to_journal(records, pair);
+	return memory->secure.channels[SECURE_RTP_PORT].has_keys ||
+	       memory->secure.channels[SECURE_RTCP_PORT].has_keys;
 }
 
 static bool has_leg(const struct calls *calls, uint64_t key)

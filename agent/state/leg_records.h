@@ -27,5 +27,8 @@ bool leg_records_resume(struct leg_records *records, const struct context *conte
 /* After restoring, also when there was nothing: drops what belongs to no call. */
 void leg_records_sweep(struct leg_records *records, const struct calls *calls);
 
+/* Before an orderly stop, as the next release may have another layout. */
+void leg_records_copy_all(const struct leg_records *records);
+
 /* Renews the copy at once, as its keys or its pair may have changed. */
 void leg_records_note(struct leg_records *records, const struct leg_event *event);

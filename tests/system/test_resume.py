@@ -14,6 +14,7 @@ from aioice import stun
 
 from harness.browser import Browser
 from harness.calls import Calls, Leg, local, local_control, media, remote
+from harness.checkpoint import LEG, checkpoint_path, rewrite
 from harness.dtls import Certificate, DtlsPhone
 from harness.event_loop import EventLoop
 from harness.formats import AMR_WB, PCMA, PCMU, choices, dynamic, join
@@ -23,7 +24,7 @@ from harness.media import assert_dropped, assert_two_way
 from harness.namespace import run
 from harness.profile import notified
 from harness.rtp import RR, SDES, Talker, amr_wb, hear, rtcp
-from harness.srtp import SAVP, SSRC, Key, SecureLeg, Srtp, is_rtcp, numbered
+from harness.srtp import CM_80, SAVP, SSRC, Key, SecureLeg, Srtp, is_rtcp, numbered
 from harness.wait import wait_until
 from harness.webrtc import WebRtcCall, assert_browser_decodes_more, move_phone
 
@@ -50,7 +51,8 @@ class Call:
 
     def take(self, packet):
         if is_rtcp(packet):
-            name = "srtcp", packet[4:8], packet[-TAG_LENGTH - 4:-TAG_LENGTH]
+            end = len(packet) - (0 if "GCM" in self.srtp.theirs.suite else TAG_LENGTH)
+            name = "srtcp", packet[4:8], packet[end - 4:end]
         else:
             name = "srtp", packet[8:12], self._rtp_index(packet[8:12], int.from_bytes(packet[2:4]))
         assert name not in self.indexes
@@ -76,8 +78,8 @@ class Call:
             self.srtp.assert_up(self.access.rtcp, self.core.rtcp, rtcp(RR, b"", ssrc=SSRC ^ 1))
 
 
-def connect_sdes(lab, controller, calls, local_line=None):
-    srtp = Srtp()
+def connect_sdes(lab, controller, calls, local_line=None, suite=CM_80):
+    srtp = Srtp(Key(suite), Key(suite))
     access = SecureLeg(controller, calls.phone(lab.access, 4), SAVP,
                        [local_line or srtp.theirs.line()], [srtp.ours.line()])
     return Call(access, calls.add("core", 4, access.context), srtp)
@@ -92,8 +94,9 @@ def memory_file(gateway):
     return Path(gateway.config["state_dir"], "legs")
 
 
-def test_sdes_resumes_wherever_the_rollover_falls(gateway, connect):
-    before, during, after, silent = (connect() for _ in range(4))
+@pytest.mark.parametrize("suite", [CM_80, "AEAD_AES_256_GCM"])
+def test_sdes_resumes_wherever_the_rollover_falls(gateway, connect, suite):
+    before, during, after, silent = (connect(suite=suite) for _ in range(4))
     before.talk(*range(60_000, 200_001, 10_000))
     during.talk(65_000, 65_001)
     after.talk(65_533)
@@ -101,9 +104,11 @@ def test_sdes_resumes_wherever_the_rollover_falls(gateway, connect):
     for sequence in range(65_002, 66_000):  # which the phone sends while nobody listens
         during.srtp.protect(numbered(sequence, SSRC ^ 1))
     assert memory_file(gateway).stat().st_mode & 0o777 == 0o600
+    memory_file(gateway).chmod(0o644)
 
     for step, how in enumerate(["kill", "terminate"]):
         gateway.restart(how)
+        assert memory_file(gateway).stat().st_mode & 0o777 == 0o600
         before.talk(200_001 + step)
         before.report()
         during.talk(66_000 + step)
@@ -204,6 +209,22 @@ def test_a_leg_that_cannot_know_its_indexes_sends_under_new_ssrcs(gateway, conne
     assert call.down(numbered(70_001))[8:12] == alias
 
 
+def test_a_checkpoint_that_is_put_back_does_not_take_a_later_calls_memory(gateway, controller,
+                                                                          connect):
+    first, path = connect(), checkpoint_path(gateway)
+    first.report()
+    gateway.kill()
+    aside = path.rename(path.with_name("aside"))
+    gateway.start(controller)
+    later = connect()
+    assert (later.access.context, later.access.local.endpoint) == (first.access.context,
+                                                                   first.access.local.endpoint)
+    gateway.kill()
+    aside.rename(path)
+    gateway.start(controller)
+    first.down(rtcp(RR, b""))
+
+
 def test_a_full_state_dir_costs_no_call(lab, idle_gateway, controller, request):
     folder = Path(idle_gateway.config["state_dir"])
     folder.mkdir(exist_ok=True)
@@ -224,19 +245,21 @@ def dtls(lab, controller, calls, tmp_path):
     """Makes a call whose Remote names an OpenSSL phone, and any number of such phones."""
     certificate = Certificate(tmp_path)
 
-    def connect():
+    def connect(rtcp=False):
         access = SecureLeg(controller, calls.phone(lab.access, 4), AUDIO,
-                           ["a=fingerprint:sha-256 $"], [certificate.line], rtcp=False,
+                           ["a=fingerprint:sha-256 $"], [certificate.line], rtcp=rtcp,
                            descriptors="E=1{g/cause,tlsbsc/BNCChange}")
-        return access, calls.add("core", 4, access.context, rtcp=False)
+        return access, calls.add("core", 4, access.context, rtcp=rtcp)
 
-    def shake_hands(access, is_client=True):
-        phone = DtlsPhone(lab.access.far, access.rtp, certificate, is_client=is_client)
+    def shake_hands(access, is_client=True, flow=None, **options):
+        phone = DtlsPhone(lab.access.far, flow or access.rtp, certificate, is_client=is_client,
+                          **options)
         with contextlib.closing(phone):
             if not is_client:
                 access.modify("SG{tlsbsc/EstBNC}")
             srtp = phone.srtp()
-            assert notified(controller).events["tlsbsc/bncchange"]["type"] == "est"
+            if not flow:
+                assert notified(controller).events["tlsbsc/bncchange"]["type"] == "est"
             assert phone.gateway_fingerprint() in access.local.lines
         return srtp
     return connect, shake_hands
@@ -277,6 +300,39 @@ def test_dtls_keys_resume_from_the_checkpoint_alone(gateway, dtls):
     packet = numbered(1)
     assert call.down(packet)[12:] == packet[12:]
     call.srtp.assert_up(access.rtp, core.rtp)
+
+
+def test_rtcp_resumes_on_its_own_association_even_if_that_came_first(gateway, dtls):
+    connect, shake_hands = dtls
+    access, core = connect(rtcp=True)
+    reports = Call(access, core, shake_hands(access, flow=access.rtcp))
+    reports.report()
+    gateway.status()
+    gateway.restart()
+    assert "did not outlast" not in gateway.log
+    speech = Call(access, core, shake_hands(access, profile="SRTP_AEAD_AES_128_GCM"))
+    speech.talk(65_535)
+    reports.report()
+    gateway.restart()
+    speech.talk(65_536)
+    reports.report()
+
+
+def test_lost_dtls_keys_are_a_released_bearer(gateway, controller, dtls):
+    connect, shake_hands = dtls
+    access, core = connect()
+    shake_hands(access)
+    gateway.kill()
+    memory_file(gateway).unlink()
+    rewrite(checkpoint_path(gateway), lambda kind, _, content: None if kind == LEG else content)
+    gateway.start(controller)
+    events = notified(controller).events | notified(controller).events
+    assert events["tlsbsc/bncchange"]["type"] == "rel"
+    assert events["g/cause"]["generalcause"] == "ft"
+    assert_dropped(gateway, core.rtp, access.rtp, "no_key")
+    call = Call(access, core, shake_hands(access))
+    packet = numbered(1)
+    assert call.down(packet)[12:] == packet[12:]
 
 
 @pytest.mark.config(ice={"mode": "full", "consent_timeout_s": 2})
@@ -353,3 +409,23 @@ def test_converted_media_keeps_its_ssrc_and_counts_on(gateway, calls):
         assert {packet.ssrc for packet in packets} == {SSRC}
         assert [packet.sequence for packet in packets] == list(range(1000, 1012))
         assert {b.timestamp - a.timestamp for a, b in itertools.pairwise(packets[4:])} == {step}
+
+
+def test_converted_media_goes_on_from_a_stale_copy(gateway, controller, calls):
+    access, core = join(calls, PCMA, PCMU)
+    talker = Talker(access.rtp)
+
+    def talk():
+        talker.say(8, random.randbytes(160), 160)
+        return hear(core.rtp, 1)[0]
+
+    talk()
+    talker.ssrc, talker.sequence, talker.timestamp = 7, 100, 0
+    talk()
+    gateway.restart("terminate")
+    last = [talk() for _ in range(2)][-1]
+    memory_file(gateway).unlink()
+    gateway.restart()
+    resumed = talk()
+    assert resumed.ssrc == last.ssrc and 0 < resumed.sequence - last.sequence <= 2500
+    assert resumed.timestamp - last.timestamp == 160

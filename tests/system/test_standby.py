@@ -2,6 +2,7 @@
 
 import itertools
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -304,6 +305,19 @@ def test_a_restarted_agent_serves_only_if_it_still_has_the_addresses(pair):
 
     fail_over(pair, standby, active)
     assert active.context_ids() == {access.context}
+
+
+def test_a_node_that_comes_back_as_a_standby_wipes_its_legs(pair):
+    pair.redis.start()
+    active, _ = pair.start_by_hand()
+    srtp, access, core = pair.connect_securely()
+    srtp.assert_two_way(access.rtp, core.rtp)
+    active.kill()
+    legs, header_bytes = Path(active.config["state_dir"], "legs"), 64
+    assert any(legs.read_bytes()[header_bytes:])
+    active.drop_addresses()
+    active.start_as_standby()
+    assert not any(legs.read_bytes()[header_bytes:])
 
 
 def test_a_wrong_password_costs_no_call_and_reaches_no_log(pair):
