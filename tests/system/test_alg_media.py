@@ -401,8 +401,12 @@ def test_a_connection_is_replaced_only_when_the_peers_agree_on_a_new_one(lab, ca
         return near, far
 
     with contextlib.ExitStack() as stack:
+        far = None
         for version in 1, 2, 3:
             exchange(version, "new")
+            if far:
+                assert far.recv(1) == b""
+                far.close()
             near, far = connect()
             exchange(version, "new")
             assert_passes(far, near)

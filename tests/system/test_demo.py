@@ -29,8 +29,10 @@ def group_is_alive(group):
 @contextlib.contextmanager
 def running_demo(script="demo.sh"):
     before = traces()
-    with subprocess.Popen([REPOSITORY / "tools/demo" / script, BUILD], stdout=subprocess.PIPE,
-                          stderr=subprocess.STDOUT, text=True, start_new_session=True) as demo:
+    # Tests that run as a shell's background job inherit an ignored SIGINT.
+    command = ["env", "--default-signal=INT", REPOSITORY / "tools/demo" / script, BUILD]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+                          start_new_session=True) as demo:
         try:
             yield demo
             assert not group_is_alive(demo.pid)
