@@ -169,6 +169,11 @@ void calls_publish(struct calls *calls)
 	calls->unpublished = NULL;
 }
 
+void calls_set_unrecorded(const struct calls *calls, bool unrecorded)
+{
+	calls->legs.set_unrecorded(calls->legs.owner, unrecorded);
+}
+
 void calls_collect(struct calls *calls, struct context *context)
 {
 	const bool learnt = traffic_collect(calls->config, &calls->store, context);

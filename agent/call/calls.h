@@ -62,6 +62,9 @@ void calls_publish(struct calls *calls);
 void calls_republish(struct calls *calls, const struct context *context);
 void calls_release_all(struct calls *calls);
 
+/* As in struct leg_store. */
+void calls_set_unrecorded(const struct calls *calls, bool unrecorded);
+
 /* Each context has one alarm. calls_first_alarm() returns NULL if none is set. */
 void calls_set_alarm(struct calls *calls, const struct context *context, uint64_t due_ms);
 struct context *calls_first_alarm(const struct calls *calls, uint64_t *due_ms);

@@ -123,8 +123,17 @@ static void remove_leg(void *owner, uint32_t context_id, uint32_t flow)
 	release(desk, &before);
 }
 
+static void set_unrecorded(void *owner, bool unrecorded)
+{
+	exchange_set_unrecorded(((struct leg_desk *)owner)->exchange, unrecorded);
+}
+
 struct leg_store leg_desk_store(struct leg_desk *desk)
 {
-	return (struct leg_store){ set_leg, remove_leg, desk, desk->exchange->supplies.codecs,
+	return (struct leg_store){ set_leg,
+				   remove_leg,
+				   set_unrecorded,
+				   desk,
+				   desk->exchange->supplies.codecs,
 				   desk->exchange->worker_count };
 }

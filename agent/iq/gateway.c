@@ -19,6 +19,7 @@ static void on_request(void *user, struct request *request)
 {
 	struct gateway *gateway = user;
 
+	calls_set_unrecorded(gateway->calls, true);
 	h248_for_each(action, request->transaction) {
 		if (!action_run(gateway, request, action))
 			break;
@@ -67,7 +68,10 @@ static void on_remember(void *gateway, const struct reply_memory *memory)
 
 static void on_save(void *user)
 {
-	journal_commit(((const struct gateway *)user)->journal);
+	const struct gateway *gateway = user;
+
+	journal_commit(gateway->journal);
+	calls_set_unrecorded(gateway->calls, false);
 }
 
 static void sweep_soon(struct gateway *gateway)

@@ -108,6 +108,7 @@ bool exchange_set_leg(struct exchange *exchange, const struct leg_plan *plan,
 	}
 	memcpy(&order->plan, plan, sizeof(*plan));
 	order->routes = *routes;
+	order->transaction = exchange->unrecorded;
 	give_order(exchange, *file, order);
 	exchange->owners[plan->flow / 2] = 1 + exchange_spread(exchange, plan->context_id);
 	return true;
@@ -123,6 +124,12 @@ void exchange_remove_leg(struct exchange *exchange, uint32_t flow)
 	exchange->owners[flow / 2] = 0;
 	exchange->waiting_removals++;
 	give_order(exchange, file, removal(file));
+}
+
+void exchange_set_unrecorded(struct exchange *exchange, bool unrecorded)
+{
+	if (unrecorded != (exchange->unrecorded != 0))
+		exchange->unrecorded = unrecorded ? ++exchange->transaction_count : 0;
 }
 
 void exchange_take_orders(struct exchange *exchange, uint32_t worker,

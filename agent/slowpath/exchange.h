@@ -28,6 +28,7 @@ struct leg_routes {
 struct leg_order {
 	struct leg_plan plan;
 	struct leg_routes routes;
+	uint64_t transaction; /* the exchange's `unrecorded` when it was given */
 };
 
 struct exchange {
@@ -37,7 +38,9 @@ struct exchange {
 	struct leg_file **files; /* likewise; the control thread's */
 	_Atomic uint32_t waiting_events;
 	_Atomic uint32_t waiting_removals; /* of legs that a worker may still be using */
-	struct conduit *conduit;	   /* to and from the stream thread */
+	_Atomic uint64_t unrecorded; /* numbers a transaction that the checkpoint lacks; or 0 */
+	uint64_t transaction_count;
+	struct conduit *conduit; /* to and from the stream thread */
 	struct mailbox events;
 	struct mailbox orders[MAX_WORKERS];
 };
@@ -52,6 +55,7 @@ void exchange_free(struct exchange *exchange);
 bool exchange_set_leg(struct exchange *exchange, const struct leg_plan *plan,
 		      const struct leg_routes *routes);
 void exchange_remove_leg(struct exchange *exchange, uint32_t flow);
+void exchange_set_unrecorded(struct exchange *exchange, bool unrecorded);
 void exchange_take_events(struct exchange *exchange,
 			  void (*take)(void *user, const struct leg_event *event), void *user);
 

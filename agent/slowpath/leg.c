@@ -282,6 +282,8 @@ void leg_update(struct leg *leg, const struct leg_order *order)
 	leg->dscp = plan->dscp;
 	leg->has_end = plan->has_end;
 	leg->priority = plan->priority;
+	if (leg->kind != plan->secure.kind)
+		leg->keyed_by = plan->secure.kind == SECURE_SDES ? order->transaction : 0;
 	leg->kind = plan->secure.kind;
 	leg->ways.routes = order->routes;
 	memcpy(leg->destinations, plan->destinations, sizeof(leg->destinations));
@@ -429,10 +431,21 @@ bool leg_read_more(struct leg *leg, platform *on, struct packet *packet)
 	return has_more;
 }
 
+/*
+ * After a crash, a transaction that the checkpoint lacks runs again, perhaps with the same key, on
+ * a leg that counts SRTCP from 1. So none may have left under that key.
+ */
+static enum secure_result protect_payload(const struct leg *leg, struct secure_packet *payload)
+{
+	if (payload->is_rtcp && leg->keyed_by &&
+	    leg->keyed_by == leg->services->sender->exchange->unrecorded)
+		return SECURE_NO_KEY;
+	return secure_leg_protect(leg->secure, payload);
+}
+
 enum drop_reason leg_protect_own(const struct leg *leg, struct secure_packet *payload)
 {
-	return leg->kind == SECURE_NONE ? DROP_NONE
-					: SECURE_DROPS[secure_leg_protect(leg->secure, payload)];
+	return leg->kind == SECURE_NONE ? DROP_NONE : SECURE_DROPS[protect_payload(leg, payload)];
 }
 
 /* For a packet that leaves by one of the leg's ports. */
@@ -445,7 +458,7 @@ static enum drop_reason protect(struct leg *leg, platform *on, struct packet *pa
 	if (!frame_payload_is_intact(on, packet))
 		return DROP_BAD_CHECKSUM;
 
-	const enum secure_result result = secure_leg_protect(leg->secure, &payload);
+	const enum secure_result result = protect_payload(leg, &payload);
 
 	if (result == SECURE_OK) {
 		packet->protection_bytes = payload.length - payload_bytes(packet);

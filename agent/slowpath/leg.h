@@ -47,7 +47,8 @@ struct leg {
 	uint16_t address, port;
 	uint8_t dscp;
 	bool peer_has_ice, has_end, priority;
-	bool resumes; /* until its first update */
+	bool resumes;	   /* until its first update */
+	uint64_t keyed_by; /* the transaction that gave it SDES, or 0 */
 	struct transport_address destinations[SECURE_COMPONENTS];
 	const struct way_back *arriving; /* while STUN is being answered */
 	struct conduit_ports tcp_ports;

@@ -54,11 +54,13 @@ struct leg_supplies {
 	struct leg_memory *memories; /* by port pair, and each its leg's to write; or NULL */
 };
 
-/* Neither function waits. Both come before the change of rules that goes with them. */
+/* No function waits. Each comes before the change of rules that goes with it. */
 struct leg_store {
 	/* Makes the leg or changes it. The same plan again changes nothing. */
 	void (*set)(void *owner, const struct leg_plan *plan);
 	void (*remove)(void *owner, uint32_t context_id, uint32_t flow);
+	/* Whether a transaction has begun to run that the checkpoint does not hold yet. */
+	void (*set_unrecorded)(void *owner, bool unrecorded);
 	void *owner;
 	const struct codec_library *codecs;
 	uint32_t worker_count;

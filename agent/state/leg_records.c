@@ -136,12 +136,20 @@ static void remove_leg(void *owner, uint32_t context_id, uint32_t flow)
 	records->workers.remove(records->workers.owner, context_id, flow);
 }
 
+static void set_unrecorded(void *owner, bool unrecorded)
+{
+	const struct leg_records *records = owner;
+
+	records->workers.set_unrecorded(records->workers.owner, unrecorded);
+}
+
 struct leg_store leg_records_store(struct leg_records *records)
 {
 	struct leg_store store = records->workers;
 
 	store.set = set_leg;
 	store.remove = remove_leg;
+	store.set_unrecorded = set_unrecorded;
 	store.owner = records;
 	return store;
 }

@@ -163,6 +163,30 @@ Test(legs, rtp_and_rtcp_leave_protected_from_the_order_until_the_removal)
 	run_every_way(protect_towards_peer);
 }
 
+static void await_the_record(struct rig *rig)
+{
+	const struct payload plain = rtp(1, RTP_BYTES), secured = protect(plain, KEY);
+	const struct payload report = { 8, { 0x80, 200, 0, 1, [7] = 1 } };
+	const struct payload first_report = protect(report, KEY);
+
+	CONNECT(rig, ACCESS_4, .flags = RULE_PEER_SECURED | RULE_RTCP_MUX);
+	CONNECT(rig, "198.51.100.1:10001", .flags = RULE_PEER_SECURED);
+	exchange_set_unrecorded(rig->exchange, true);
+	SET_LEG(rig, CORE_4, .secure = sdes(KEY));
+	cr_assert_eq(SEND(rig, report)->drop, DROP_NO_KEY);
+	EXPECT_RELAYED(SEND(rig, plain), .payload = AS_SPAN(secured));
+
+	exchange_set_unrecorded(rig->exchange, false);
+	exchange_set_unrecorded(rig->exchange, true);
+	SET_LEG(rig, CORE_4, .secure = sdes(KEY));
+	EXPECT_RELAYED(SEND(rig, report), .payload = AS_SPAN(first_report));
+}
+
+Test(legs, srtcp_waits_only_for_the_record_of_the_transaction_that_brought_sdes)
+{
+	run_every_way(await_the_record);
+}
+
 static void outgrow_the_link(struct rig *rig)
 {
 	const struct payload plain = rtp(1, 1472), secured = protect(rtp(2, RTP_BYTES), KEY);
