@@ -27,8 +27,9 @@ INLINE int relay(platform *on, struct packet *packet, const __u8 protocol)
 	if ((drop = rewrite(on, packet, protocol)))
 		return discard(on, packet, drop);
 	count_relayed(on, packet);
-	return packet->path.device == packet->device ? XDP_TX
-						     : bpf_redirect(packet->path.device, 0);
+	if (packet->path.device == packet->device && !(packet->binding_flags & BINDING_NO_TX))
+		return XDP_TX;
+	return bpf_redirect(packet->path.device, 0);
 }
 
 SEPARATE int relay_tcp(platform *on, struct packet *packet)

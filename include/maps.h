@@ -20,7 +20,7 @@
  * version reads these maps by the names of their members, so a member whose meaning changes needs a
  * new name, and an enumeration may grow only at its end.
  */
-#define MAP_FORMAT_VERSION 6
+#define MAP_FORMAT_VERSION 7
 
 enum {
 	BINDING_BITS = 13,
@@ -35,6 +35,8 @@ enum binding_flag {
 	BINDING_GENERIC = 1 << 0,     /* XDP runs on socket buffers here */
 	BINDING_NO_REDIRECT = 1 << 1, /* the device loses what native XDP redirects to it */
 	BINDING_SILENT = 1 << 2,      /* this node is a standby */
+	/* A veth. Linux 6.1.0-50 leaves what XDP_TX sends waiting, if the far end has only GRO. */
+	BINDING_NO_TX = 1 << 3,
 };
 
 #define BINDING_REMOVED 0xffffffffu

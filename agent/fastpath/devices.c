@@ -197,7 +197,12 @@ static bool any_native(const struct devices *devices)
 
 static uint16_t binding_flags(const struct devices *devices, const struct device_state *state)
 {
-	return (state->attachment.mode == HOOK_GENERIC ? BINDING_GENERIC : 0) |
+	const struct attachment *attachment = &state->attachment;
+	const bool native_veth =
+		attachment->mode == HOOK_NATIVE && attachment->link.kind == LINK_VETH;
+
+	return (attachment->mode == HOOK_GENERIC ? BINDING_GENERIC : 0) |
+	       (native_veth ? BINDING_NO_TX : 0) |
 	       (any_native(devices) && !takes_redirect(state) ? BINDING_NO_REDIRECT : 0);
 }
 
