@@ -30,6 +30,7 @@ struct leg_bridging {
 	uint8_t traffic_class, hop_limit, contexts_left_behind;
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): ordered for the cache, not for size */
 struct leg {
 	/* All that media reads, in one cache line. */
 	struct secure_leg *secure;
@@ -41,14 +42,14 @@ struct leg {
 	struct ice_agent *ice;	   /* or NULL */
 	struct bridge *bridge;	   /* or NULL */
 	struct leg_memory *memory; /* or NULL */
+	uint64_t keyed_by;	   /* the transaction that gave it SDES, or 0 */
 	struct leg_bridging bridging;
 	struct schedule_entry deadline;
 	uint32_t context_id, flow;
 	uint16_t address, port;
 	uint8_t dscp;
 	bool peer_has_ice, has_end, priority;
-	bool resumes;	   /* until its first update */
-	uint64_t keyed_by; /* the transaction that gave it SDES, or 0 */
+	bool resumes; /* until its first update */
 	struct transport_address destinations[SECURE_COMPONENTS];
 	const struct way_back *arriving; /* while STUN is being answered */
 	struct conduit_ports tcp_ports;
