@@ -284,11 +284,6 @@ bool redis_is_ready(const struct redis *redis)
 	return redis->state == REDIS_READY;
 }
 
-size_t redis_unanswered(const struct redis *redis)
-{
-	return redis->unanswered;
-}
-
 const char *redis_fault(const struct redis *redis)
 {
 	return redis->fault[0] ? redis->fault : NULL;

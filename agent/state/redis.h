@@ -39,7 +39,6 @@ bool redis_send(struct redis *redis, const char *format, ...);
 void redis_drop(struct redis *redis, const char *reason);
 
 bool redis_is_ready(const struct redis *redis);
-size_t redis_unanswered(const struct redis *redis);
 
 /* What last went wrong, or NULL. It stands, and is logged once, until the user notes success. */
 const char *redis_fault(const struct redis *redis);
