@@ -24,14 +24,6 @@ struct h248_link {
 	uint64_t measured_at_ns, measured_busy_ns;
 };
 
-static uint64_t thread_busy_ns(void)
-{
-	struct timespec busy;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &busy);
-	return busy.tv_sec * UINT64_C(1000000000) + busy.tv_nsec;
-}
-
 /* A timer that comes too early does no harm, so it is only ever brought forward. */
 static void arm_timer(void *carrier)
 {
@@ -146,7 +138,7 @@ struct h248_link *h248_link_open(struct event_base *base, const struct h248_link
 		.user = *user,
 		.timer_due_ms = UINT64_MAX,
 		.measured_at_ns = clock_now_ns(),
-		.measured_busy_ns = thread_busy_ns(),
+		.measured_busy_ns = clock_thread_cpu_ns(),
 	};
 	if (set_up(link, base, options, failure))
 		return link;
@@ -195,7 +187,7 @@ void h248_link_send(struct h248_link *link, const struct h248_peer *peer, struct
 unsigned int h248_link_measure_load(struct h248_link *link)
 {
 	const uint64_t now_ns = clock_now_ns();
-	const uint64_t busy_ns = thread_busy_ns();
+	const uint64_t busy_ns = clock_thread_cpu_ns();
 	const uint64_t percent =
 		(busy_ns - link->measured_busy_ns) * 100 / MAX(1, now_ns - link->measured_at_ns) +
 		h248_endpoint_backlog_ms(link->endpoint, clock_now_ms()) / BACKLOG_MS_PER_PERCENT;

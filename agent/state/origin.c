@@ -31,12 +31,9 @@ struct boot_id origin_boot_id(void)
 
 static struct host this_host(void)
 {
-	struct timespec now;
-
-	clock_gettime(CLOCK_REALTIME, &now);
 	return (struct host){
 		.boot = origin_boot_id(),
-		.booted_ms = now.tv_sec * UINT64_C(1000) + now.tv_nsec / 1000000 - clock_now_ms(),
+		.booted_ms = clock_wall_ms() - clock_now_ms(),
 	};
 }
 

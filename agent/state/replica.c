@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <time.h>
 
+#include "base/clock.h"
 #include "state/journal.h"
 
 /* An entry is `head HEAD group GROUP`. The head is these numbers, in decimal. */
@@ -16,14 +17,6 @@ struct replica_name replica_name(const struct config *config)
 	return name;
 }
 
-uint64_t replica_wall_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_REALTIME, &now);
-	return now.tv_sec * UINT64_C(1000) + now.tv_nsec / 1000000;
-}
-
 bool replica_append(struct redis *redis, const struct replica_name *name,
 		    const struct replica_entry *entry)
 {
@@ -31,7 +24,7 @@ bool replica_append(struct redis *redis, const struct replica_name *name,
 
 	snprintf(id, sizeof(id), "%" PRIu64 "-%" PRIu64, entry->id.term, entry->id.number);
 	snprintf(head, sizeof(head), HEAD_FORMAT, REPLICA_VERSION, JOURNAL_VERSION, entry->node,
-		 entry->kind, replica_wall_ms());
+		 entry->kind, clock_wall_ms());
 	return redis_send(redis,
 			  entry->kind == REPLICA_BEGIN ? "XADD %s %s head %s group %b"
 						       : "XADD %s NOMKSTREAM %s head %s group %b",

@@ -42,8 +42,6 @@ struct replica_name {
 };
 
 struct replica_name replica_name(const struct config *config);
-uint64_t replica_wall_ms(void);
-
 /* Stamps the entry with the time. Only a BEGIN creates the stream; another entry is answered nil.
  */
 bool replica_append(struct redis *redis, const struct replica_name *name,

@@ -48,7 +48,7 @@ static void adopt_building(struct replica_reader *reader)
 /* An entry may have lain in Redis for long, and only the wall clocks can tell. */
 static void note_time(struct replica_copy *copy, const struct replica_entry *entry)
 {
-	const uint64_t wall_ms = replica_wall_ms();
+	const uint64_t wall_ms = clock_wall_ms();
 
 	copy->term = entry->id.term;
 	copy->current_ms = (int64_t)(clock_now_ms() - (wall_ms - MIN(wall_ms, entry->wall_ms)));

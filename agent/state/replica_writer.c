@@ -127,7 +127,7 @@ static void claim(struct replica_writer *writer, const redisReply *newest)
 	}
 	if (entry.id.term == options->term)
 		writer->sent = MAX(writer->sent, entry.id.number);
-	writer->sent = MAX((writer->sent >> CONNECTION_BITS) + 1, replica_wall_ms() / 1000)
+	writer->sent = MAX((writer->sent >> CONNECTION_BITS) + 1, clock_wall_ms() / 1000)
 		       << CONNECTION_BITS;
 	writer->state = WRITER_CLAIMING;
 	begin_copy(writer);

@@ -21,14 +21,6 @@ struct end {
 	uint64_t cpu_ns;
 };
 
-static uint64_t thread_cpu_ns(void)
-{
-	struct timespec used;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
-	return used.tv_sec * UINT64_C(1000000000) + used.tv_nsec;
-}
-
 static void keep_datagram(void *context, enum secure_component component UNUSED,
 			  const struct transport_address *heard_from UNUSED, const uint8_t *data,
 			  size_t length)
@@ -61,20 +53,20 @@ static bool trust(struct end *end, const struct end *peer, struct failure *failu
 static bool open_leg(struct end *end, unsigned int call)
 {
 	const struct secure_user user = { end, keep_datagram, count_event, NULL };
-	const uint64_t start_ns = thread_cpu_ns();
+	const uint64_t start_ns = clock_thread_cpu_ns();
 	struct secure_leg *leg = end->legs[call] = secure_leg_new(end->certificate, &user);
 
 	if (!leg)
 		return false;
 	secure_leg_set_reachable(leg, SECURE_RTP_PORT, true, clock_now_ms());
 	secure_leg_update(leg, &end->settings, clock_now_ms());
-	end->cpu_ns += thread_cpu_ns() - start_ns;
+	end->cpu_ns += clock_thread_cpu_ns() - start_ns;
 	return true;
 }
 
 static void deliver(struct end *from, struct end *to, unsigned int call)
 {
-	const uint64_t start_ns = thread_cpu_ns();
+	const uint64_t start_ns = clock_thread_cpu_ns();
 
 	for (struct datagram *sent = from->sent.first; sent; sent = sent->next) {
 		struct secure_packet packet = { .data = sent->data,
@@ -83,7 +75,7 @@ static void deliver(struct end *from, struct end *to, unsigned int call)
 
 		secure_leg_unprotect(to->legs[call], &packet, &sent->source, clock_now_ms());
 	}
-	to->cpu_ns += thread_cpu_ns() - start_ns;
+	to->cpu_ns += clock_thread_cpu_ns() - start_ns;
 	datagram_queue_clear(&from->sent);
 }
 

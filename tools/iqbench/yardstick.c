@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "base/clock.h"
+
 struct stream {
 	struct codec_decoder *decoder;
 	struct codec_encoder *encoder;
@@ -59,18 +61,10 @@ void yardstick_free(struct yardstick *yardstick)
 	free(yardstick);
 }
 
-static uint64_t thread_cpu_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-	return now.tv_sec * UINT64_C(1000000000) + now.tv_nsec;
-}
-
 uint64_t yardstick_step(struct yardstick *yardstick)
 {
 	const size_t packet_samples = codec_encoder_packet_samples(yardstick->streams->encoder);
-	const uint64_t start_ns = thread_cpu_ns();
+	const uint64_t start_ns = clock_thread_cpu_ns();
 	int16_t decoded[CODEC_MAX_SAMPLES];
 	struct payload encoded;
 	bool corrupt;
@@ -86,5 +80,5 @@ uint64_t yardstick_step(struct yardstick *yardstick)
 			     &encoded);
 	}
 	yardstick->tick++;
-	return thread_cpu_ns() - start_ns;
+	return clock_thread_cpu_ns() - start_ns;
 }
