@@ -12,6 +12,7 @@ from harness import kernel  # noqa: E402
 from harness.alg import Alg  # noqa: E402
 from harness.calls import Calls  # noqa: E402
 from harness.controller import Controller  # noqa: E402
+from harness.dtls import Certificate  # noqa: E402
 from harness.erlang import Erlang  # noqa: E402
 from harness.event_loop import EventLoop  # noqa: E402
 from harness.features import kernel_has  # noqa: E402
@@ -103,6 +104,16 @@ def gateway(idle_gateway, controller):
 @pytest.fixture
 def calls(lab, controller, gateway):
     return Calls(lab, controller)
+
+
+@pytest.fixture(scope="module")
+def certificate(tmp_path_factory):
+    return Certificate(tmp_path_factory.mktemp("phone"))
+
+
+@pytest.fixture(scope="module")
+def other_certificate(tmp_path_factory):
+    return Certificate(tmp_path_factory.mktemp("other"))
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from harness.calls import LATCH, Calls, media
 from harness.dtls import PROFILES, Certificate, DtlsPhone
 from harness.lab import STRANGER
-from harness.media import assert_dropped
+from harness.media import Flow, assert_dropped
 from harness.srtp import SecureLeg
 
 AUDIO, FAX = "audio {port} UDP/TLS/RTP/SAVP 8", "image {port} UDP/DTLS t38"
@@ -16,20 +16,10 @@ REQUESTS = ["a=fingerprint:sha-256 $", "a=tls-id:$"]
 FIRST_ID, SECOND_ID = "a=tls-id:" + "1" * 20, "a=tls-id:" + "2" * 20
 ESTABLISH, RELEASE = "SG{tlsbsc/EstBNC}", "SG{tlsbsc/RelBNC}"
 CHANGES, FAILURES = "E=1{g/cause,tlsbsc/BNCChange}", "E=1{g/cause}"
-ALERT = 21
+ALERT, HANDSHAKE = 21, 22
 IPV4_AND_UDP_HEADERS = 28
 
 both_roles = pytest.mark.parametrize("is_client", [True, False], ids=["server", "client"])
-
-
-@pytest.fixture(scope="module")
-def certificate(tmp_path_factory):
-    return Certificate(tmp_path_factory.mktemp("phone"))
-
-
-@pytest.fixture(scope="module")
-def other_certificate(tmp_path_factory):
-    return Certificate(tmp_path_factory.mktemp("other"))
 
 
 @pytest.fixture(scope="module")
@@ -127,6 +117,23 @@ def test_fax_passes_between_dtls_and_plain_udp(rig, gateway, is_client):
         core.rtp.send(called)
         phone.wait_for(re.escape(called))
         assert called not in phone.received[-1]
+
+
+@pytest.mark.config(access={"ports": [10000, 10199]}, core={"ports": [10000, 10199]})
+def test_a_burst_of_handshakes_costs_another_call_no_packet(rig):
+    access, core = rig.connect()
+    srtp = rig.secure(rig.start(access))
+    recorder = rig.lab.access.socket(4)
+    rig.phone(Flow(rig.lab.access.socket(4), recorder.endpoint, None)).carry_until(
+        lambda: recorder.is_readable(0), "a hello")
+    hello = recorder.receive().payload
+    burst = [rig.connect()[0].rtp for _ in range(60)]
+
+    for first in range(0, len(burst), 20):
+        for flow in burst[first:first + 20]:
+            flow.send(hello)
+        srtp.assert_two_way(access.rtp, core.rtp)
+    assert all(flow.receive().payload[0] == HANDSHAKE for flow in burst)
 
 
 @both_roles

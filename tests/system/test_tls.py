@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness.dtls import Certificate, fingerprint_line
+from harness.dtls import fingerprint_line
 from harness.lab import STRANGER
 from harness.peer_program import PeerProgram
 from harness.profile import add_local
@@ -19,16 +19,6 @@ from harness.wait import wait_until
 CHANGES = "E=1{g/cause,tlsbsc/BNCChange}"
 MSRP = b"MSRP a786hjs2 SEND\r\nTo-Path: msrp://b.example.net:7394/2s93i;tcp\r\n-------a786hjs2$\r\n"
 BFCP_HELLO = bytes.fromhex("200b0000 000010e1 0001 04d2")
-
-
-@pytest.fixture(scope="module")
-def certificate(tmp_path_factory):
-    return Certificate(tmp_path_factory.mktemp("phone"))
-
-
-@pytest.fixture(scope="module")
-def other_certificate(tmp_path_factory):
-    return Certificate(tmp_path_factory.mktemp("other"))
 
 
 @pytest.fixture
